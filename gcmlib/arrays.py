@@ -1,0 +1,40 @@
+"""Array types, and checks on arguments that are matrices and not data."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gcmlib.errors import ArgumentError
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+def real_array(name: str, value: Any) -> Array:
+    """Copy an argument into an array of floats."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("it is complex")
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ArgumentError(f"{name} must be an array of real numbers: {error}.") from error
+
+
+def finite_array(name: str, value: Any) -> Array:
+    """Copy an argument into an array of finite floats."""
+    array = real_array(name, value)
+    if not np.isfinite(array).all():
+        raise ArgumentError(f"{name} holds a missing or infinite value.")
+    return array
+
+
+def unit_columns(matrix: Array) -> Array:
+    """Scale each column to length 1, leaving columns of zeros alone."""
+    lengths = np.linalg.norm(matrix, axis=0)
+    return matrix / np.where(lengths > 0, lengths, 1.0)
+
+
+def squared_lengths(rows: Array) -> Array:
+    """Return the squared length of each row."""
+    return np.einsum("...j,...j->...", rows, rows)

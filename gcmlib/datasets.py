@@ -1,0 +1,63 @@
+"""The data sets that come with the library."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from gcmlib.errors import check_choice
+
+# A wheel carries the data inside the package; a checkout keeps them beside it.
+_PACKAGE = Path(__file__).parent
+DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
+
+_CASE_COLUMNS = {
+    "dental": "child",
+    "holzinger_swineford": "id",
+    "pulse": "student",
+    "sitka": None,
+    "turtles": "turtle",
+    "turtles_ade4": "turtle",
+}
+
+
+def data_path(name: str) -> Path:
+    """Return the path of a data set's CSV file.
+
+    Parameters
+    ----------
+    name : str
+        A name that `load` accepts.
+
+    Returns
+    -------
+    pathlib.Path
+
+    Examples
+    --------
+    >>> gcm.data_path("sitka").name
+    'sitka.csv'
+    """
+    check_choice("The data set", name, _CASE_COLUMNS)
+    return DATA / f"{name}.csv"
+
+
+def load(name: str) -> pd.DataFrame:
+    """Load a data set. The book's page on the data sets gives their origins.
+
+    Parameters
+    ----------
+    name : str
+        One of "dental", "holzinger_swineford", "pulse", "sitka", "turtles" and "turtles_ade4".
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed as the papers number their cases. ``sitka`` is long: it has a row for each
+        tree and day.
+
+    Examples
+    --------
+    >>> gcm.load("dental").loc[20].tolist()[0]
+    'boy'
+    """
+    return pd.read_csv(data_path(name), index_col=_CASE_COLUMNS[name])

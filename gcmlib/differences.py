@@ -1,0 +1,77 @@
+"""Numerical derivatives along given steps, by Richardson extrapolation.
+
+`scipy.differentiate` needs functions that are vectorised over the parameters, and steps on a
+known scale. A user's likelihood offers neither.
+"""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import TypeAlias
+
+import numpy as np
+
+from gcmlib.arrays import Array
+
+Function: TypeAlias = Callable[[Array], Array]
+
+# Central differences at these fractions of a step, so weighted, have an error of order 6.
+_FRACTIONS, _WEIGHTS = (1.0, 0.5, 0.25), (1 / 45, -20 / 45, 64 / 45)
+
+
+def slope(function: Function, point: Array, step: Array) -> Array:
+    """Return the derivative of function(point + t * step) at t = 0."""
+    coarse, middle, fine = (
+        (function(point + t * step) - function(point - t * step)) * (weight / (2 * t))
+        for t, weight in zip(_FRACTIONS, _WEIGHTS, strict=True)
+    )
+    return coarse + middle + fine
+
+
+def hessian(function: Function, point: Array, steps: Array) -> Array:
+    """Return the second derivatives of a function's summed values, along the rows of `steps`."""
+    twice = 2 * function(point)
+
+    def bend(step: Array) -> float:
+        return sum(
+            (function(point + t * step) + function(point - t * step) - twice).sum() * weight / t**2
+            for t, weight in zip(_FRACTIONS, _WEIGHTS, strict=True)
+        )
+
+    second = np.diag([bend(step) for step in steps])
+    for i, j in combinations(range(len(steps)), 2):
+        # The midpoint of two steps stays inside any convex domain that holds both.
+        both = 4 * bend((steps[i] + steps[j]) / 2)
+        second[i, j] = second[j, i] = (both - second[i, i] - second[j, j]) / 2
+    return second
+
+
+def fitted_step(function: Function, point: Array, step: Array) -> Array | None:
+    """Rescale a step to move the function well above rounding, yet keep it nearly quadratic.
+
+    Return None if the function does not change in this direction.
+    """
+    centre = function(point)
+    typical = np.abs(centre).mean() or 1.0
+
+    def probe(trial: Array) -> tuple[Array, float]:
+        ahead, behind = function(point + trial), function(point - trial)
+        bend = ahead + behind - 2 * centre
+        return bend, np.maximum(np.abs(bend).mean(), ((ahead - behind) ** 2).mean() / typical)
+
+    at_edge = False
+    for _ in range(60):
+        size = probe(step)[1] / (2e-3 * typical)
+        if not np.isfinite(size):
+            step, at_edge = step / 8, True
+        elif 0.25 < size < 4 or (at_edge and size < 4):
+            break
+        else:
+            step = step / np.clip(np.sqrt(size), 1e-2, 1e2)
+    else:
+        return None
+    for _ in range(20):
+        bend, half = probe(step)[0], probe(step / 2)[0]
+        if np.abs(bend - 4 * half).mean() <= 1e-3 * np.abs(bend).mean() + 1e-12 * typical:
+            break
+        step = step / 2
+    return step

@@ -1,0 +1,65 @@
+"""Reports that read well both in a terminal and in a notebook."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from html import escape
+
+import pandas as pd
+
+_DIGITS: Callable[[float], str] = "{:.5g}".format
+
+
+def as_html(title: str, *parts: str | pd.DataFrame) -> str:
+    """Lay out a title, paragraphs and tables, with all text escaped."""
+    body = [
+        f"<p>{escape(part)}</p>"
+        if isinstance(part, str)
+        else part.to_html(float_format=_DIGITS, border=0)
+        for part in parts
+    ]
+    # The extra classes stop MathJax from reading a label such as "$x$" as mathematics.
+    opening = '<div class="gcm-report tex2jax_ignore mathjax_ignore">'
+    return "\n".join([opening, f"<p><strong>{escape(title)}</strong></p>", *body, "</div>"])
+
+
+def as_text(title: str, *parts: str | pd.DataFrame) -> str:
+    """Lay out a title, paragraphs and tables as plain text."""
+    body = [
+        part if isinstance(part, str) else part.to_string(float_format=_DIGITS) for part in parts
+    ]
+    return "\n".join([title, *body])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    """A title, some lines of text and some captioned tables."""
+
+    title: str
+    lines: Sequence[str]
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    def _parts(self, gap: str) -> list[str | pd.DataFrame]:
+        parts: list[str | pd.DataFrame] = list(self.lines)
+        for caption, table in self.tables.items():
+            parts += [gap + caption, table]
+        return parts
+
+    def __repr__(self) -> str:
+        return as_text(self.title, *self._parts("\n"))
+
+    def _repr_html_(self) -> str:
+        return as_html(self.title, *self._parts(""))
+
+
+class Summarised:
+    """A base for objects that display as their summary."""
+
+    def summary(self) -> Summary:
+        """Return a report that prints in a terminal and displays in a notebook."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

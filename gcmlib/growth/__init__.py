@@ -1,0 +1,1 @@
+"""The growth curve model Y = X B Z + E, with an unstructured covariance."""

@@ -1,0 +1,201 @@
+"""Local influence for a likelihood that the user writes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gcmlib import differences
+from gcmlib.arrays import Array, finite_array, real_array
+from gcmlib.curvature import Geometry, LocalInfluence, case_labels, interest_mask
+from gcmlib.errors import ArgumentError, ConvergenceError, named
+
+_WEIGHT_STEP = 0.02
+# How far theta may be from the maximum, in standard errors, and from the constraints, in steps.
+_STATIONARY, _FEASIBLE = 1e-2, 1e-3
+
+
+class _Problem:
+    """A user's functions, checked, with NaN outside their domains."""
+
+    def __init__(
+        self,
+        loglike: Callable[..., Any],
+        constraints: Callable[..., Any] | None,
+        theta: Array,
+        n: int,
+    ) -> None:
+        self._loglike, self._constraints = loglike, constraints or (lambda _: ())
+        self.theta, self.ones = theta, np.ones(n)
+        terms = real_array("loglike's result", loglike(theta.copy(), self.ones.copy()))
+        if terms.shape != (n,):
+            raise ArgumentError(
+                f"loglike must return one term for each of the {n} cases, not an array of shape "
+                f"{terms.shape}. Do not sum the terms."
+            )
+        if not np.isfinite(terms).all():
+            raise ArgumentError("loglike is not finite at theta.")
+        self.violation = finite_array(
+            "The constraints' value", self._constraints(theta.copy())
+        ).ravel()
+        self._check_separate(terms)
+
+    def _check_separate(self, terms: Array) -> None:
+        moved = np.random.default_rng(0).permutation(len(terms)) < len(terms) / 2
+        change = np.abs(self.terms(self.theta, 1 + _WEIGHT_STEP * moved) - terms)
+        if change[~moved].max(initial=0) > 1e-9 * np.abs(terms).max():
+            raise ArgumentError("Term i of loglike must depend on the weight w[i] alone.")
+
+    def terms(self, theta: Array, weights: Array | None = None) -> Array:
+        try:
+            chosen = self.ones if weights is None else weights
+            return np.array(self._loglike(theta.copy(), chosen.copy()), dtype=float)
+        except (ValueError, ArithmeticError):  # a trial step has left the parameter space
+            return self.ones * np.nan
+
+    def constraints(self, theta: Array) -> Array:
+        try:
+            return np.array(self._constraints(theta.copy()), dtype=float).ravel()
+        except (ValueError, ArithmeticError):
+            return self.violation * np.nan
+
+    def by_weight(self, theta: Array) -> Array:
+        """Differentiate each term by its own weight. One pass serves for all the cases."""
+        step = _WEIGHT_STEP * self.ones
+        return differences.slope(lambda w: self.terms(theta, w), self.ones, step) / _WEIGHT_STEP
+
+    def steps(self, guesses: Array) -> Array:
+        """Fit each guessed step to the likelihood, or failing that to the constraints."""
+        steps = []
+        for guess in guesses:
+            step = differences.fitted_step(self.terms, self.theta, guess)
+            step = 10 * guess if step is None else step
+            for _ in range(20):
+                if np.isfinite([self.constraints(self.theta + s) for s in (step, -step)]).all():
+                    break
+                step = step / 8
+            steps.append(step)
+        return np.array(steps)
+
+
+def _finite(derivatives: Array) -> Array:
+    if not np.isfinite(derivatives).all():
+        raise ConvergenceError(
+            "The derivatives are not finite. theta must be a maximum inside the parameter space, "
+            "and loglike must accept weights near 1."
+        )
+    return derivatives
+
+
+def _expand(problem: _Problem, steps: Array) -> tuple[Array, Array, Array]:
+    """Return the gradient, the Jacobian and the Lagrangian's Hessian, in units of the steps."""
+    theta = problem.theta
+    gradient = _finite(np.array([differences.slope(problem.terms, theta, s).sum() for s in steps]))
+    jacobian = _finite(
+        np.array([differences.slope(problem.constraints, theta, s) for s in steps]).T
+    )
+    lengths = np.linalg.norm(jacobian, axis=1)
+    broken = np.abs(problem.violation) > _FEASIBLE * lengths
+    if broken.any():
+        raise ConvergenceError(
+            f"theta is infeasible: constraint {named(np.flatnonzero(broken))} has the value "
+            f"{named(problem.violation[broken])}, not 0. Fit the model under the constraints."
+        )
+    lengths[lengths == 0] = 1.0
+    multipliers = np.linalg.lstsq(jacobian.T / lengths, gradient, rcond=1e-8)[0] / lengths
+
+    def lagrangian(point: Array) -> Array:
+        return np.append(problem.terms(point), -multipliers @ problem.constraints(point))
+
+    second = _finite(differences.hessian(lagrangian, theta, steps))
+    return gradient, jacobian, second
+
+
+def _separated(steps: Array, second: Array, interest: Array) -> Array | None:
+    """Turn the steps to the Hessian's axes, if the parameters are nearly collinear.
+
+    Steps of the other parameters stay among those parameters, which keeps the profile intact.
+    """
+    values = np.linalg.eigvalsh(-second)
+    if abs(values[0]) > 1e-3 * values[-1] or values[0] < -1e-9 * values[-1]:
+        return None
+    order = np.argsort(interest, kind="stable")
+    floor = 1e-9 * values[-1] * np.eye(len(steps))
+    root = np.linalg.cholesky(2 * floor - second[np.ix_(order, order)])
+    turned = np.empty_like(steps)
+    turned[order] = np.linalg.solve(root, steps[order]) * np.sqrt(values[-1])
+    return turned
+
+
+def local_influence(
+    loglike: Callable[[Array, Array], ArrayLike],
+    theta: ArrayLike,
+    cases: Any,
+    constraints: Callable[[Array], ArrayLike] | None = None,
+    interest: Any = None,
+) -> LocalInfluence:
+    """Compute Cook's curvatures for your own model, finding the derivatives numerically.
+
+    For q parameters it calls `loglike` about ``3 q**2 + 60 q`` times, whatever the number of
+    cases. For a smooth likelihood the results are good to about six digits, if `theta` is.
+
+    Parameters
+    ----------
+    loglike : callable
+        ``loglike(theta, w)`` returns the n cases' log-likelihood terms. Term i depends on
+        ``w[i]`` alone, and ``w = 1`` is the unperturbed model.
+    theta : array_like, q
+        The maximum likelihood estimate, under the constraints if there are any. One that is
+        infeasible, or over a hundredth of a standard error from a maximum, is refused.
+    cases : int or list of labels
+        The number of cases, or their labels.
+    constraints : callable, optional
+        ``constraints(theta)`` returns values that the model holds at zero.
+    interest : list of int, optional
+        The positions in `theta` of the parameters of interest; by default all.
+
+    Returns
+    -------
+    LocalInfluence
+
+    Examples
+    --------
+    >>> counts = np.array([2, 3, 1, 2, 12])
+    >>> def poisson(theta, w):
+    ...     return w * (counts * np.log(theta[0]) - theta[0])
+    >>> local = gcm.local_influence(poisson, [counts.mean()], cases=list("abcde"))
+    >>> round(local.max_curvature, 6), local.direction.idxmax()
+    (8.2, 'e')
+    """
+    point, labels = np.atleast_1d(finite_array("theta", theta)), case_labels(cases)
+    if point.ndim != 1 or not point.size:
+        raise ArgumentError(f"theta must be a vector; its shape is {point.shape}.")
+    if not callable(loglike) or not (constraints is None or callable(constraints)):
+        raise ArgumentError("loglike and constraints must be functions.")
+    chosen = interest_mask(interest, len(point))
+    with np.errstate(all="ignore"):
+        problem = _Problem(loglike, constraints, point, len(labels))
+        steps = problem.steps(np.diag(1e-3 * np.where(point == 0, 1.0, np.abs(point))))
+        gradient, jacobian, second = _expand(problem, steps)
+        turned = _separated(steps, second, chosen) if second.diagonal().max() < 0 else None
+        if turned is not None:
+            steps = problem.steps(turned)
+            gradient, jacobian, second = _expand(problem, steps)
+        delta = _finite(np.array([differences.slope(problem.by_weight, point, s) for s in steps]))
+
+    # The steps are natural units already; this keeps a diagonal of mere noise from resetting them.
+    floor = np.full(len(point), np.abs(second).max())
+    geometry = Geometry(second, jacobian, floor)
+    if np.linalg.norm(geometry.root.T * np.sqrt(floor[0]), 2) > 1e4:
+        raise ConvergenceError(
+            "theta is not a strict maximum: the log-likelihood is flat in some feasible "
+            "direction. Check that the parameters are identified."
+        )
+    distance = float(np.linalg.norm(gradient @ geometry.root))
+    if distance > _STATIONARY:
+        raise ConvergenceError(
+            f"theta is not a maximum: it is about {distance:.2g} standard errors from one. "
+            "Fit the model to a tighter tolerance."
+        )
+    return geometry.influence(delta.T @ geometry.root, chosen, labels)

@@ -1,0 +1,1 @@
+"""The linear model of any rank, and influence as conditional bias."""

@@ -1,0 +1,61 @@
+"""From the argument ``of=`` to estimable functions of the coefficients."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gcmlib.arrays import unit_columns
+from gcmlib.basis import Basis
+from gcmlib.contrasts import check_independent, combination, identity_rows, labelled_contrasts
+from gcmlib.errors import ArgumentError, NotEstimableError, named
+from gcmlib.formula import Design
+
+
+def _everything(basis: Basis, terms: pd.Index) -> pd.DataFrame:
+    """Return a basis for all that is estimable, which keeps the earliest terms."""
+    if basis.rank == len(terms):
+        return identity_rows(terms)
+    directions = unit_columns(basis.null.T)
+    spare: list[int] = []
+    for term in reversed(range(len(terms))):
+        if np.linalg.matrix_rank(directions[:, [*spare, term]], tol=1e-8) > len(spare):
+            spare.append(term)
+    kept = np.setdiff1d(np.arange(len(terms)), spare)
+    rows = np.eye(len(terms))[kept]
+    weights = -np.linalg.solve(directions[:, spare], directions[:, kept]).T
+    lengths = np.linalg.norm(basis.null, axis=1)
+    rows[:, spare] = np.where(np.abs(weights) > 1e-10, weights, 0.0)
+    rows[:, spare] *= lengths[kept, None] / lengths[spare]
+    return pd.DataFrame(rows, index=[combination(row, terms) for row in rows], columns=terms)
+
+
+def _by_name(name: str, terms: pd.Index, design: Design | None) -> pd.DataFrame:
+    if name in terms:
+        return identity_rows(terms).loc[[name]]
+    functions = None if design is None else design.functions(name)
+    if functions is None:
+        raise ArgumentError(f"{name!r} is not in the model, whose columns are {named(terms, 30)}.")
+    return functions
+
+
+def functions(of: Any, basis: Basis, terms: pd.Index, design: Design | None) -> pd.DataFrame:
+    """Return a labelled row for each function that `of` names, once sure of its estimability."""
+    if of is None:
+        return _everything(basis, terms)
+    names = [of] if isinstance(of, str) else of
+    is_list = isinstance(names, list | tuple | pd.Index) and len(names) > 0
+    if is_list and all(isinstance(name, str) for name in names):
+        rows = pd.concat([_by_name(name, terms, design) for name in names])
+        rows = rows[~rows.index.duplicated()]
+        check_independent("of", rows.to_numpy())
+    else:
+        rows = labelled_contrasts("of", of, terms)
+    estimable = basis.estimable(rows.to_numpy())
+    if not estimable.all():
+        raise NotEstimableError(
+            f"{named(rows.index[~estimable])} is not estimable, because the columns "
+            f"{named(terms[basis.dependent])} depend on each other. Ask for a contrast, such as "
+            "the difference of two levels, or for a factor by its name."
+        )
+    return rows

@@ -1,0 +1,275 @@
+"""Plots of influence. Each takes an optional Axes and returns the one that it drew on."""
+
+from collections.abc import Hashable, Iterable
+from itertools import cycle
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from gcmlib.arrays import Array, finite_array
+from gcmlib.design import aligned, as_table, numeric, positions_of
+from gcmlib.errors import ArgumentError, check_choice, check_count, named
+from gcmlib.growth.model import GrowthCurve
+from gcmlib.linear.model import LinearModel
+
+__all__ = ["index_plot", "leverage_plot", "profile_plot", "use_style"]
+
+# Okabe and Ito's colours, which readers with common colour blindness can tell apart.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+_MARKERS = "os^DvP"
+_GREY = "#666666"
+_STEMS_UP_TO = 2000
+_OUTLIER_COLUMNS = ("outlier_ratio", "outlier_pvalue", "deleted_pvalue")
+
+
+def use_style() -> None:
+    """Give later Matplotlib figures the book's style.
+
+    Examples
+    --------
+    >>> with plt.rc_context():
+    ...     gcm.plots.use_style()
+    ...     plt.rcParams["axes.spines.top"]
+    False
+    """
+    mpl.rcParams.update(
+        {
+            "axes.prop_cycle": mpl.rcsetup.cycler(color=_COLOURS),
+            "axes.spines.right": False,
+            "axes.spines.top": False,
+            "axes.titlelocation": "left",
+            "axes.titlesize": 10.5,
+            "figure.constrained_layout.use": True,
+            "figure.dpi": 130,
+            "figure.figsize": (6.8, 3.0),
+            "font.size": 9.5,
+            "legend.frameon": False,
+            "lines.markersize": 4,
+        }
+    )
+
+
+def _text(label: Any) -> str:
+    """Write a user's label so that Matplotlib does not read it as mathematics."""
+    text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    return text.replace("$", r"\$")
+
+
+def _axes(ax: Axes | None) -> Axes:
+    return plt.subplots()[1] if ax is None else ax
+
+
+def _marked(label: int | Iterable[Hashable], extremeness: Array, cases: pd.Index) -> Array:
+    if isinstance(label, Iterable):
+        return positions_of([label] if isinstance(label, str) else label, cases)
+    order = np.argsort(-extremeness, kind="stable")[: check_count("label", label, least=0)]
+    return order[~np.isnan(extremeness[order])]
+
+
+def _annotate(ax: Axes, label: Any, x: float, y: float, dx: float = 0, dy: float = 4) -> None:
+    ax.annotate(
+        _text(label),
+        (x, y),
+        xytext=(dx, dy),
+        textcoords="offset points",
+        ha="left" if dx > 0 else "right" if dx < 0 else "center",
+        va="bottom" if dy > 0 else "top" if dy < 0 else "center",
+    )
+
+
+def _grouped(groups: Any, like: pd.Series) -> list[tuple[Any, Array, dict[str, Any]]]:
+    """Return each group's name, mask and style. Shape repeats what colour says."""
+    if groups is None:
+        codes, names = np.zeros(len(like), dtype=int), [None]
+    else:
+        if isinstance(groups, pd.Series) and like.index.isin(groups.index).all():
+            groups = groups.loc[like.index]
+        column = aligned(values=like, groups=groups)[1].iloc[:, 0]
+        codes, names = pd.factorize(column, use_na_sentinel=False)
+    return [
+        (name, codes == i, {"color": _COLOURS[i % 6], "marker": _MARKERS[(i + i // 6) % 6]})
+        for i, name in enumerate(names)
+    ]
+
+
+def _legend(ax: Axes, entries: list[tuple[Any, Any]]) -> None:
+    entries = [(handle, name) for handle, name in entries if name is not None]
+    if entries:
+        handles, names = zip(*entries, strict=True)
+        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        ax.legend(handles, list(map(_text, names)), ncols=min(len(names), 4), **place)
+
+
+def index_plot(
+    series: Any,
+    cutoff: Any = None,
+    ax: Axes | None = None,
+    *,
+    label: int | Iterable[Hashable] = 3,
+    groups: Any = None,
+) -> Axes:
+    """Plot a measure against the cases, and name the most extreme.
+
+    Parameters
+    ----------
+    series : pandas.Series or array_like
+        A value for each case, such as a column of ``influence()``.
+    cutoff : float or pandas.Series, optional
+        Where to draw a dashed line. From the result of ``cutoffs()``, the entry with the
+        series' name is taken.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    label : int or list of labels
+        How many cases to name, or which. The largest in size are the most extreme, except for
+        the outlier ratio and p-values.
+    groups : array_like, optional
+        Each case's group, shown by colour and shape.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = gcm.plots.index_plot(pd.Series([0.1, 2.0, 0.3], list("abc")), cutoff=1, label=1)
+    >>> [text.get_text() for text in ax.texts]
+    ['b']
+    """
+    table = numeric(as_table("series", series))
+    if table.shape[1] != 1:
+        raise ArgumentError(f"Plot one column at a time; choose from {named(table.columns)}.")
+    name, cases, values = getattr(series, "name", None), table.index, table.to_numpy()[:, 0]
+    if isinstance(cutoff, pd.Series):
+        check_choice("With these cutoffs, the series' name", name, cutoff.index)
+        cutoff = cutoff[name]
+    ax = _axes(ax)
+    numbered = cases.dtype.kind in "iu" and np.ptp(cases.to_numpy()) < 2 * len(cases)
+    x = cases.to_numpy() if numbered else np.arange(len(cases))
+    entries = []
+    for group, mask, style in _grouped(groups, table.iloc[:, 0]):
+        if len(cases) <= _STEMS_UP_TO:
+            ax.vlines(x[mask], 0, values[mask], color=style["color"], linewidth=0.8, alpha=0.6)
+        size = 4 if len(cases) <= 100 else 2
+        entries.append((ax.plot(x[mask], values[mask], ls="", ms=size, **style)[0], group))
+    if cutoff is not None:
+        line = ax.axhline(float(finite_array("cutoff", cutoff)), color=_GREY, ls="--", lw=1)
+        entries.append((line, "cutoff"))
+    _legend(ax, entries)
+
+    marked = _marked(label, -values if name in _OUTLIER_COLUMNS else np.abs(values), cases)
+    close = 0.03 * np.ptp(x), 0.08 * np.ptp(np.nan_to_num(values))
+    for i in marked:
+        near = marked[
+            (abs(x[marked] - x[i]) < close[0]) & (abs(values[marked] - values[i]) < close[1])
+        ]
+        away = float(np.sign(x[i] - x[near].mean())) if len(near) else 0.0
+        _annotate(ax, cases[i], x[i], values[i], dx=away, dy=-4 if values[i] < 0 else 4)
+    ax.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 5, 10]))
+    if not numbered:
+        ax.xaxis.set_major_formatter(
+            FuncFormatter(lambda at, _: _text(cases[int(at)]) if 0 <= at < len(cases) else "")
+        )
+    ax.margins(y=0.12)
+    ax.set(xlabel=_text(cases.name or "case"), ylabel="" if name is None else _text(name))
+    return ax
+
+
+def profile_plot(
+    fit: GrowthCurve, ax: Axes | None = None, *, label: Iterable[Hashable] = (), groups: Any = None
+) -> Axes:
+    """Plot each case's responses over time, and the fitted curves in bold.
+
+    Parameters
+    ----------
+    fit : GrowthCurve
+        The model.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    label : list of labels
+        The cases to name and draw in black.
+    groups : array_like, optional
+        Each case's group. Each gets a colour and the mean of its fitted curves. By default
+        cases with the same fitted curve form a group, if that makes at most six.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> fit = gcm.GrowthCurve.from_long(gcm.load("sitka"), "log_size", "day", "tree", degree=2)
+    >>> gcm.plots.profile_plot(fit, label=[15]).get_xlabel()
+    'day'
+    """
+    ax, order = _axes(ax), np.argsort(fit.times.to_numpy())
+    times, fitted = fit.times.to_numpy()[order], fit.fitted.to_numpy()[:, order]
+    observed = fitted + fit.residuals.to_numpy()[:, order]
+    named_groups = groups is not None
+    if groups is None:
+        rounded = np.round(fitted / (np.abs(fitted).max() or 1), 9)
+        curves = np.unique(rounded, axis=0, return_inverse=True)[1].ravel()
+        groups = curves if curves.max() < len(_COLOURS) else None
+    entries = []
+    for group, mask, style in _grouped(groups, fit.cases.to_series()):
+        ax.plot(times, observed[mask].T, color=style["color"], linewidth=0.7, alpha=0.35)
+        (line,) = ax.plot(times, fitted[mask].mean(axis=0), linewidth=2.5, zorder=3, ms=6, **style)
+        entries.append((line, group if named_groups else None))
+    _legend(ax, entries)
+    for i, dashes in zip(_marked(label, observed[:, -1], fit.cases), cycle(["-", "--", ":"])):
+        ax.plot(times, observed[i], color="black", linewidth=1.2, ls=dashes, zorder=4)
+        _annotate(ax, fit.cases[i], times[-1], observed[i, -1], dx=5, dy=0)
+    ax.set(xlabel=_text(fit.times.index.name or "time"), ylabel="response")
+    return ax
+
+
+def leverage_plot(
+    lm: LinearModel,
+    ax: Axes | None = None,
+    *,
+    of: Any = None,
+    by: str = "d",
+    label: int | Iterable[Hashable] = 3,
+) -> Axes:
+    """Plot residuals against leverage, with each point's area showing its influence.
+
+    Parameters
+    ----------
+    lm : LinearModel
+        The model.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    of : str, list of str or array_like, optional
+        The functions of interest, as in `LinearModel.influence`.
+    by : {"d", "w", "c"}
+        The distance to show.
+    label : int or list of labels
+        How many of the most influential cases to name, or which.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> lm = gcm.LinearModel.from_formula("active ~ rest", gcm.load("pulse"))
+    >>> gcm.plots.leverage_plot(lm).get_xlabel()
+    'leverage'
+    """
+    check_choice("by", by, ["d", "w", "c"])
+    table, ax = lm.influence(of), _axes(ax)
+    leverage, size = table["leverage"].to_numpy(), table[by].to_numpy()
+    spread = np.sqrt(np.where(np.isnan(size), np.nan, lm.sigma2 * (1 - leverage)))
+    residuals = lm.residuals.to_numpy() / spread
+    area = 4 + 400 * np.nan_to_num(size / (table[by].max() or 1))
+    ax.axhline(0, color=_GREY, linewidth=0.6)
+    ax.scatter(leverage, residuals, s=area, color=_COLOURS[0], alpha=0.5, linewidths=0)
+    for i in _marked(label, size, table.index):
+        _annotate(ax, table.index[i], leverage[i], residuals[i], dx=2 + area[i] ** 0.5 / 2, dy=0)
+    ax.margins(0.1)
+    ax.set(xlabel="leverage", ylabel="standardised residual")
+    return ax

@@ -1,0 +1,26 @@
+import pytest
+
+import gcmlib as gcm
+
+
+@pytest.mark.parametrize(
+    ("name", "shape"),
+    [
+        ("dental", (27, 5)),
+        ("holzinger_swineford", (301, 10)),
+        ("pulse", (232, 7)),
+        ("sitka", (395, 4)),
+        ("turtles", (48, 4)),
+    ],
+)
+def test_shapes(name, shape):
+    assert gcm.load(name).shape == shape
+
+
+def test_the_turtle_versions_differ_in_five_cells():
+    assert (gcm.load("turtles") != gcm.load("turtles_ade4")).sum(axis=None) == 5
+
+
+def test_an_unknown_name_lists_the_known():
+    with pytest.raises(gcm.GcmError, match="'dental'.*not '../LICENSE'"):
+        gcm.load("../LICENSE")

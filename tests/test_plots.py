@@ -1,0 +1,58 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import gcmlib as gcm
+from tests.reference import AGES
+
+
+def names(ax):
+    return [text.get_text() for text in ax.texts]
+
+
+def test_index_plot_draws_values_names_and_cutoff():
+    series = pd.Series([1, -5, np.nan, 3], index=[11, 12, 13, 14], name="d")
+    ax = plt.subplots()[1]
+    assert gcm.plots.index_plot(series, pd.Series({"w": 9, "d": 2}), ax, label=2) is ax
+    assert_allclose(ax.lines[0].get_xydata(), series.reset_index())
+    assert list(ax.lines[1].get_ydata()) == [2, 2] and names(ax) == ["12", "14"]
+
+
+def test_small_outlier_ratios_are_the_extreme_ones():
+    assert names(gcm.plots.index_plot(pd.Series([0.9, 0.2], name="outlier_ratio"), label=1)) == [
+        "1"
+    ]
+
+
+def test_labels_are_not_read_as_mathematics():
+    bad = r"$\nosuch{$"
+    series = pd.Series([1, 2], pd.Index([bad, "b"], name=bad), name=bad)
+    ax = gcm.plots.index_plot(series, groups=[bad, "_hidden"])
+    ax.figure.canvas.draw()
+    assert [text.get_text() for text in ax.get_legend().texts] == [r"\$\nosuch{\$", "_hidden"]
+
+
+def test_profile_plot_draws_cases_and_fitted_curves():
+    dental = gcm.load("dental")
+    fit = gcm.GrowthCurve.from_wide(dental, AGES, between="sex")
+    for groups in None, dental["sex"]:
+        ax = gcm.plots.profile_plot(fit, label=[20], groups=groups)
+        bold = sorted(list(line.get_ydata()) for line in ax.lines if line.get_linewidth() > 2)
+        assert_allclose(bold, fit.fitted.loc[[1, 27]])
+        assert len(ax.lines) == 27 + 2 + 1 and names(ax) == ["20"]
+
+
+def test_leverage_plot_shows_influence_as_area():
+    lm = gcm.LinearModel.from_formula("active ~ C(sex) + wgt + rest", gcm.load("pulse"))
+    ax, table = gcm.plots.leverage_plot(lm, label=1), lm.influence()
+    leverage, residual = ax.collections[0].get_offsets().T
+    assert_allclose(residual**2 * leverage / (1 - leverage) / 4, table["d"])
+    assert np.corrcoef(ax.collections[0].get_sizes(), table["d"])[0, 1] == pytest.approx(1)
+    assert names(ax) == ["179"]
+
+
+def test_a_whole_table_is_refused():
+    with pytest.raises(gcm.GcmError, match="one column at a time"):
+        gcm.plots.index_plot(pd.DataFrame(np.eye(2)))
