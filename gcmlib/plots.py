@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gcmlib.arrays import Array, finite_array
@@ -77,6 +78,8 @@ def _annotate(ax: Axes, label: Any, x: float, y: float, dx: float = 0, dy: float
         (x, y),
         xytext=(dx, dy),
         textcoords="offset points",
+        annotation_clip=False,
+        path_effects=[withStroke(linewidth=2.5, foreground=ax.get_facecolor())],
         ha="left" if dx > 0 else "right" if dx < 0 else "center",
         va="bottom" if dy > 0 else "top" if dy < 0 else "center",
     )
@@ -220,9 +223,13 @@ def profile_plot(
         (line,) = ax.plot(times, fitted[mask].mean(axis=0), linewidth=2.5, zorder=3, ms=6, **style)
         entries.append((line, group if named_groups else None))
     _legend(ax, entries)
-    for i, dashes in zip(_marked(label, observed[:, -1], fit.cases), cycle(["-", "--", ":"])):
+    marked = _marked(label, observed[:, -1], fit.cases)
+    for i, dashes in zip(marked, cycle(["-", "--", ":"])):
         ax.plot(times, observed[i], color="black", linewidth=1.2, ls=dashes, zorder=4)
-        _annotate(ax, fit.cases[i], times[-1], observed[i, -1], dx=5, dy=0)
+    height = -np.inf
+    for i in marked[np.argsort(observed[marked, -1])]:
+        height = max(observed[i, -1], height + 0.07 * np.ptp(observed))  # keeps names apart
+        _annotate(ax, fit.cases[i], times[-1], height, dx=5, dy=0)
     ax.set(xlabel=_text(fit.times.index.name or "time"), ylabel="response")
     return ax
 

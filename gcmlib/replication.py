@@ -25,7 +25,7 @@ MIME_TYPE = "application/vnd.gcmlib.comparison+json"
 MATCHES, DIFFERS, UNAVAILABLE = "matches", "differs", "cannot be recomputed"
 CONSISTENT, INCONSISTENT = f"{UNAVAILABLE}; consistent", f"{UNAVAILABLE}; inconsistent"
 
-_LONGEST_LISTED = 30
+_LONGEST_LISTED = 40
 
 
 @dataclass(frozen=True)
@@ -133,6 +133,8 @@ class Comparison:
         shown = rows[["printed", "recomputed"]].assign(
             status=rows["status"] + [marks.get(reason, "") for reason in rows["reason"]]
         )
+        if (shown["recomputed"] == "").all():
+            shown = shown.drop(columns="recomputed")
         if len(rows) > _LONGEST_LISTED:
             shown = shown[rows["status"].isin([DIFFERS, INCONSISTENT])].head(_LONGEST_LISTED)
         if shown.index.nlevels > 1:

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+# Notebooks must find this environment's kernel first.
+export PATH := $(BIN):$(PATH)
+INSTALLED := .venv/installed
+
+.PHONY: book test lab refresh student pdf bench clean
+
+book: $(INSTALLED)  ## run every notebook and build the HTML from clean
+	rm -rf _build/html _build/.doctrees _build/jupyter_execute
+	"$(BIN)/jupyter-book" build . --warningiserror --keep-going
+
+test: $(INSTALLED)  ## lint, type-check, test the library and notebooks, build and browse the book
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/pytest" -m "not built"
+	"$(BIN)/pytest" --nbval --nbval-current-env chapters
+	$(MAKE) book
+	"$(BIN)/pytest" -m built
+
+lab: $(INSTALLED)  ## open the notebooks
+	"$(BIN)/jupyter" lab chapters
+
+refresh: $(INSTALLED)  ## rerun the notebooks and store their outputs
+	"$(BIN)/python" -m tools.refresh
+
+student: $(INSTALLED)  ## write the notebooks without solutions to _build/student
+	"$(BIN)/python" -m tools.student
+
+pdf: $(INSTALLED)  ## write _build/book.pdf; needs TeX
+	"$(BIN)/python" -m tools.pdf
+
+bench: $(INSTALLED)  ## measure speed and memory
+	"$(BIN)/python" benchmarks/run.py
+
+clean:
+	rm -rf _build
+
+$(INSTALLED): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	"$(BIN)/python" -m pip install --quiet -r requirements.txt -e .
+	touch $@

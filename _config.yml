@@ -1,0 +1,59 @@
+title: Influence Diagnostics
+author: The gcmlib contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [.venv, _build, .git, .hypothesis, .pytest_cache, "**.ipynb_checkpoints"]
+
+# Set the address of your repository here to get source and Binder buttons on each page.
+repository:
+  url: ""
+  branch: main
+
+execute:
+  execute_notebooks: force
+  timeout: 300
+  stderr_output: error
+
+bibtex_bibfiles: [chapters/references.bib]
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+latex:
+  latex_engine: xelatex
+  use_jupyterbook_latex: false
+  latex_documents:
+    targetname: book.tex
+
+sphinx:
+  recursive_update: true
+  extra_extensions:
+    - numpydoc
+    - sphinx.ext.autodoc
+    - sphinx-mathjax-offline
+    - sphinx_exercise
+    - sphinx_proof
+  local_extensions:
+    tools.extension: .
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    bibtex_default_style: plain
+    default_role: code
+    html_css_files: [book.css]
+    html_static_path: [chapters/_static]
+    html_theme_options:
+      navbar_persistent: []  # otherwise search shows twice and the sidebar button is dead
+    latex_elements:
+      preamble: |
+        \usepackage{adjustbox}
+        \setcounter{tocdepth}{1}
+      extraclassoptions: openany,oneside
+      papersize: a4paper
+    latex_toplevel_sectioning: chapter
+    myst_heading_anchors: 3
+    nb_merge_streams: true
+    numpydoc_class_members_toctree: false
+    numpydoc_show_class_members: false
+    # Comparisons carry a record for the scorecard beside their HTML.
+    suppress_warnings: [mystnb.unknown_mime_type]

@@ -1,0 +1,31 @@
+"""The book's Sphinx extension: it fills in the scorecard, and turns on the launch buttons."""
+
+from sphinx.application import Sphinx
+from sphinx.config import Config
+
+from tools import scorecard
+
+
+def fill_scorecard(app: Sphinx, docname: str, source: list[str]) -> None:
+    """Replace the scorecard page's marker with the chapters' results."""
+    marker = "% The build inserts the scorecard here."
+    if marker in source[0]:
+        source[0] = source[0].replace(marker, scorecard.markdown())
+
+
+def add_launch_buttons(app: Sphinx, config: Config) -> None:
+    """Offer the source and Binder once the book has a repository."""
+    options = config.html_theme_options
+    if options.get("repository_url"):
+        options["use_repository_button"] = True
+        options["launch_buttons"] |= {
+            "binderhub_url": "https://mybinder.org",
+            "notebook_interface": "jupyterlab",
+        }
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    """Register the hooks."""
+    app.connect("source-read", fill_scorecard)
+    app.connect("config-inited", add_launch_buttons)
+    return {"parallel_read_safe": True}

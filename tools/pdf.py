@@ -1,0 +1,104 @@
+"""Build a printable book from the notebooks' stored outputs."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import yaml
+from bs4 import BeautifulSoup, Tag
+from sphinx.util import texescape
+
+from tools.notebooks import ROOT, notebooks, read
+
+SOURCE = ROOT / "_build" / "pdf"
+
+
+def _text(tag: Tag) -> str:
+    return texescape.escape(tag.get_text().strip(), "xelatex")
+
+
+def _tabular(table: Tag) -> str:
+    """Typeset an HTML table, shrunk if need be to fit the page."""
+    lines, width = [], 0
+    spans: dict[int, int] = {}  # for each column, the rows still covered from above
+    for row in table.find_all("tr"):
+        cells, column = [], 0
+        for cell in row.find_all(["th", "td"]):
+            while spans.get(column, 0):
+                spans[column] -= 1
+                cells.append("")
+                column += 1
+            across, spans[column] = int(cell.get("colspan", 1)), int(cell.get("rowspan", 1)) - 1
+            align = "c" if across > 1 else "l" if column == 0 else "r"
+            cells.append(rf"\multicolumn{{{across}}}{{{align}}}{{{_text(cell)}}}")
+            column += across
+        ends_header = row.parent.name == "thead" and not row.find_next_sibling("tr")
+        lines.append(" & ".join(cells) + r" \\" + (r" \midrule" if ends_header else ""))
+        width = max(width, column)
+    opening = r"\begin{center}\small\begin{adjustbox}{max size={\linewidth}{0.9\textheight}}"
+    return "\n".join(
+        [
+            opening + rf"\begin{{tabular}}{{{'r' * width}}}\toprule",
+            *lines,
+            r"\bottomrule\end{tabular}\end{adjustbox}\end{center}",
+        ]
+    )
+
+
+def as_latex(html: str) -> str:
+    """Turn an output's paragraphs and tables into LaTeX."""
+    parts = BeautifulSoup(html, "html.parser").find_all(["p", "table"])
+    return "\n\n".join(
+        _tabular(part) if part.name == "table" else rf"{{\small {_text(part)}\par}}"
+        for part in parts
+    )
+
+
+def for_print(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """Move each HTML output into a cell of LaTeX. Sphinx would print it as plain text."""
+    cells, notebook.cells = notebook.cells, []
+    for cell in cells:
+        notebook.cells.append(cell)
+        if cell.cell_type == "markdown":
+            cell.source = re.sub(r"^:class: dropdown\n", "", cell.source, flags=re.MULTILINE)
+        for output in [
+            out for out in cell.get("outputs", []) if "text/html" in out.get("data", {})
+        ]:
+            cell.outputs.remove(output)
+            latex = as_latex(output.data["text/html"])
+            notebook.cells.append(nbformat.v4.new_markdown_cell(f"```{{raw}} latex\n{latex}\n```"))
+    return notebook
+
+
+def main() -> Path:
+    """Copy the book, adapt it for print, and run TeX."""
+    absent = [program for program in ("latexmk", "xelatex") if not shutil.which(program)]
+    if absent:
+        sys.exit(
+            f"The PDF needs TeX, and {' and '.join(absent)} could not be found. "
+            "docs/contributing.md lists the packages to install."
+        )
+    shutil.rmtree(SOURCE, ignore_errors=True)
+    for folder in "chapters", "data":
+        shutil.copytree(ROOT / folder, SOURCE / folder)
+    shutil.copy(ROOT / "_toc.yml", SOURCE)
+    config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))
+    config["execute"]["execute_notebooks"] = "off"
+    config["sphinx"]["local_extensions"] = {"tools.extension": str(ROOT)}
+    (SOURCE / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    for path in notebooks():
+        nbformat.write(for_print(read(path)), SOURCE / path.relative_to(ROOT))
+
+    book = Path(sys.executable).with_name("jupyter-book")
+    subprocess.run([book, "build", SOURCE, "--builder", "latex", "--warningiserror"], check=True)
+    latex = SOURCE / "_build" / "latex"
+    options = ["-pdf", "-dvi-", "-ps-", "-interaction=nonstopmode", "-halt-on-error", "-quiet"]
+    subprocess.run(["latexmk", *options, "book.tex"], cwd=latex, check=True)
+    return Path(shutil.copy(latex / "book.pdf", ROOT / "_build"))
+
+
+if __name__ == "__main__":
+    print(f"Wrote {main()}")
