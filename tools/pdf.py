@@ -50,6 +50,7 @@ def _tabular(table: Tag) -> str:
 
 def as_latex(html: str) -> str:
     """Turn an output's paragraphs and tables into LaTeX."""
+    texescape.init()
     parts = BeautifulSoup(html, "html.parser").find_all(["p", "table"])
     return "\n\n".join(
         _tabular(part) if part.name == "table" else rf"{{\small {_text(part)}\par}}"

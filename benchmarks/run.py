@@ -1,0 +1,187 @@
+"""Measure speed and memory against the project's bars, and print one table.
+
+Every figure is a ratio within this run. A time is the best of several.
+"""
+
+import os
+import platform
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+import statsmodels.api as sm
+
+import gcmlib as gcm
+
+RNG = np.random.default_rng(0)
+MILLION = 10**6
+
+
+class Row(NamedTuple):
+    """A measurement, and the bar that it should be at most or at least."""
+
+    work: str
+    value: float
+    unit: str
+    most: float | None = None
+    least: float | None = None
+
+
+def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
+    """Time some work."""
+    best = np.inf
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+def peak_bytes(work: Callable[[], Any]) -> int:
+    """Return the most memory that some work holds at once, beyond its input."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def linear_data(n: int) -> tuple[np.ndarray, ...]:
+    """Make a response, and ten columns with an intercept."""
+    X = RNG.normal(size=(n, 10))
+    X[:, 0] = 1
+    return X.sum(axis=1) + RNG.normal(size=n), X
+
+
+def growth_data(n: int) -> tuple[np.ndarray, ...]:
+    """Make eight times, quadratic curves and three groups."""
+    return RNG.normal(size=(8, n)), np.vander(np.arange(8.0), 3), np.eye(3)[:, np.arange(n) % 3]
+
+
+def grouped_data(n: int) -> tuple[np.ndarray, ...]:
+    """Make five correlated variables in three groups."""
+    groups = np.arange(n) % 3
+    return RNG.normal(size=(n, 5)).cumsum(axis=1) * (1 + groups[:, None]), groups
+
+
+def own_likelihood(y: np.ndarray, X: np.ndarray) -> gcm.LocalInfluence:
+    """Run the numerical engine on a regression with three coefficients."""
+    X = X[:, :3].copy()
+    beta = np.linalg.solve(X.T @ X, X.T @ y)
+    return gcm.local_influence(lambda b, w: -w * (y - X @ b) ** 2 / 2, beta, len(y))
+
+
+METHODS: dict[str, tuple[Callable[[int], tuple[np.ndarray, ...]], Callable[..., Any]]] = {
+    "Linear model": (linear_data, lambda *data: gcm.LinearModel(*data).influence()),
+    "Growth curve": (growth_data, lambda *data: gcm.GrowthCurve(*data).influence()),
+    "Growth curve test": (growth_data, lambda *d: gcm.GrowthCurve(*d).test("same").influence()),
+    "Proportional, deletion": (grouped_data, lambda *d: gcm.ProportionalCovariance(*d).influence()),
+    "Proportional, local": (
+        grouped_data,
+        lambda *data: gcm.ProportionalCovariance(*data).local_influence("cov").direction,
+    ),
+    "Correlation PCA, local": (
+        lambda n: grouped_data(n)[:1],
+        lambda data: gcm.PrincipalComponents(data, True).local_influence("eigenvectors").direction,
+    ),
+    "Own likelihood, local": (linear_data, own_likelihood),
+}
+
+
+def against_qr() -> Iterator[Row]:
+    """Compare a whole analysis of a million cases with one thin QR of the same data."""
+    for name, bar in ("Linear model", 2), ("Growth curve", 4):
+        make, analyse = METHODS[name]
+        data = make(MILLION)
+        matrix = data[1] if name == "Linear model" else np.vstack([data[0], data[2]]).T.copy()
+        ours = seconds(partial(analyse, *data))
+        work = f"{name}, n = 10⁶: fit and `influence()`"
+        yield Row(work, ours / seconds(partial(np.linalg.qr, matrix)), "NumPy QRs", most=bar)
+        faster = partial(scipy.linalg.qr, matrix, mode="economic")
+        yield Row("The same", ours / seconds(faster), "SciPy QRs", most=bar)
+
+
+def alternating_fit(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Fit proportional covariances in plain NumPy, by the paper's algorithm."""
+    counts = np.bincount(groups)
+    covs = np.array([np.cov(values[groups == g].T, bias=True) for g in range(len(counts))])
+    scales, change = np.ones(len(counts)), 1.0
+    while change > 1e-10:
+        cov = np.tensordot(counts / scales, covs, 1) / len(values)
+        updated = np.einsum("ij,gij->g", np.linalg.inv(cov), covs) / len(cov)
+        updated /= updated[0]
+        scales, change = updated, np.abs(updated / scales - 1).max()
+    return scales
+
+
+def against_refitting() -> Iterator[Row]:
+    """Compare with refitting. Refits are bare NumPy, timed on a sample and scaled up."""
+    y, X = linear_data(2000)
+    theirs = seconds(lambda: sm.OLS(y, X).fit().get_influence().dffits, 2)
+    ours = seconds(lambda: gcm.LinearModel(y, X).influence(), 50)
+    yield Row("Linear model, n = 2,000, against statsmodels' `dffits`", theirs / ours, "x", least=1000)
+
+    Y, within, Z = growth_data(2000)
+
+    def refit_growth() -> np.ndarray:
+        kept, groups = Y[:, 2:], Z[:, 2:]
+        means = np.linalg.lstsq(groups.T, kept.T)[0].T
+        residuals = kept - means @ groups
+        weighted = np.linalg.solve(residuals @ residuals.T, within).T
+        return np.linalg.solve(weighted @ within, weighted @ means)
+
+    for name, model, refit in [
+        ("Linear model", gcm.LinearModel(y, X), lambda: np.linalg.lstsq(X[2:], y[2:])),
+        ("Growth curve", gcm.GrowthCurve(Y, within, Z), refit_growth),
+    ]:
+        ours = seconds(partial(model.most_influential, progress=False), 3)
+        theirs = seconds(refit, 200) * 2000 * 1999 / 2
+        yield Row(f"{name}: all pairs of 2,000, against refitting", theirs / ours, "x", least=500)
+
+    data = grouped_data(10**4)
+    ours = seconds(lambda: gcm.ProportionalCovariance(*data).influence())
+    theirs = seconds(partial(alternating_fit, *data), 200) * 10**4
+    yield Row("Proportional, n = 10⁴: deletion, against refitting", theirs / ours, "x", least=50)
+
+
+def scaling() -> Iterator[Row]:
+    """Compare a million cases with a tenth as many, and peak memory with the input."""
+    for name, (make, analyse) in METHODS.items():
+        small, large = make(MILLION // 10), make(MILLION)
+        growth = seconds(partial(analyse, *large), 3) / seconds(partial(analyse, *small), 3)
+        yield Row(f"{name}: time at 10⁶ over time at 10⁵", growth, "x", most=13)
+        memory = peak_bytes(partial(analyse, *large)) / sum(part.nbytes for part in large)
+        yield Row(f"{name}: peak memory over input, n = 10⁶", memory, "x", most=10)
+
+
+def wilks() -> Iterator[Row]:
+    """Time single values of Wilks' distribution."""
+    for law in gcm.wilks(19, 1000, 19), gcm.wilks(2, 1000, 19):
+        for method, value in ("cdf", law.ppf(1e-20)), ("ppf", 1e-20):
+            taken = seconds(partial(getattr(law, method), value), 20)
+            yield Row(f"`wilks({law.dim}, 1000, 19).{method}`, one value", 1e3 * taken, "ms", most=5)
+
+
+def main() -> int:
+    """Print the table, and return the number of bars that were missed."""
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()},", end=" ")
+    print(f"NumPy {np.__version__}, SciPy {scipy.__version__}\n")
+    print("| Work | Measured | Bar | Met |\n|---|--:|--:|---|")
+    missed = 0
+    for section in against_qr, against_refitting, scaling, wilks:
+        for work, value, unit, most, least in section():
+            met = value <= most if most else value >= least
+            bar = f"≤ {most}" if most else f"≥ {least:,}"
+            shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+            print(f"| {work} | {shown} {unit} | {bar} | {'yes' if met else 'NO'} |", flush=True)
+            missed += not met
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,118 @@
+"""What nbval and the book's build would let through."""
+
+import re
+
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+
+import gcmlib as gcm
+from tests.reference import AGES
+from tools import student
+from tools.notebooks import ROOT, notebooks, read
+from tools.refresh import run
+
+each_notebook = pytest.mark.parametrize("path", notebooks(), ids=lambda path: path.stem)
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def tagged(notebook, tag):
+    return next(cell for cell in notebook.cells if tag in cell.metadata.get("tags", []))
+
+
+def test_every_notebook_is_in_the_book():
+    assert set(notebooks()) == set((ROOT / "chapters").glob("*.ipynb"))
+
+
+@each_notebook
+def test_every_cell_was_run_in_order_and_is_checked(path):
+    cells = code_cells(read(path))
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    for cell in cells:
+        assert "nbval" not in (cell.source + str(cell.metadata)).lower()
+        for output in cell.outputs:
+            assert output.output_type != "error" and output.get("name") != "stderr"
+            shown = output.get("data", {})
+            assert "<td>...</td>" not in shown.get("text/html", ""), "pandas hid rows or columns"
+
+
+@each_notebook
+def test_figures_have_alt_text_and_captions(path):
+    cells = read(path).cells
+    for cell, following in zip(cells, cells[1:], strict=False):
+        if any("image/png" in output.get("data", {}) for output in cell.get("outputs", [])):
+            assert cell.metadata["mystnb"]["image"]["alt"]
+            assert following.cell_type == "markdown" and following.source.startswith("**")
+
+
+def solutions(notebook):
+    """The cells of each solution, found without the script that removes them."""
+    starts, ends = (
+        [i for i, cell in enumerate(notebook.cells) if f"{{solution-{mark}}}" in cell.source]
+        for mark in ("start", "end")
+    )
+    return [notebook.cells[start + 1 : end] for start, end in zip(starts, ends, strict=True)]
+
+
+@each_notebook
+def test_exercises_are_graded_and_have_solutions_that_run(path):
+    notebook = read(path)
+    exercises = [cell.source for cell in notebook.cells if "{exercise}" in cell.source]
+    assert len(exercises) == len(solutions(notebook)) >= 4
+    assert all(re.search(r"★+ \*(Proof|Computation|Judgement)", text) for text in exercises)
+    assert all(any(cell.cell_type == "code" for cell in cells) for cells in solutions(notebook))
+
+
+@each_notebook
+def test_student_copies_leak_nothing_and_run_anywhere(path, tmp_path):
+    student.write(tmp_path)
+    copy, answers = read(tmp_path / path.name), solutions(read(path))
+    text = "\n".join(cell.source for cell in copy.cells)
+    assert not any(cell.source in text for cells in answers for cell in cells)
+    assert "{solution" not in text
+    assert text.count("{exercise}") == text.count("# Your answer") == len(answers)
+    assert all(cell.execution_count for cell in code_cells(run(copy, tmp_path)))
+
+
+def test_an_unclosed_solution_is_refused():
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell(student.START)])
+    with pytest.raises(ValueError, match="no end"):
+        student.without_solutions(notebook)
+
+
+def test_a_readers_exercise_file_gives_the_real_comparison(tmp_path):
+    rng = np.random.default_rng(0)
+    low, high = [1, 1, 18, 55, 100], [3, 3, 60, 90, 160]
+    made_up = pd.DataFrame(
+        rng.integers(low, high, (40, 5)), range(1, 41), ["sex", "smoker", "age", "before", "after"]
+    )
+    (tmp_path / "EXERCISE.DAT").write_text(made_up.to_string(header=False))
+    notebook = read(ROOT / "chapters" / "conditional-bias.ipynb")
+    setting, analysis = tagged(notebook, "parameters"), tagged(notebook, "real-data")
+    setting.source = 'EXERCISE_DAT = "EXERCISE.DAT"'
+    notebook.cells = [code_cells(notebook)[0], setting, analysis]
+
+    estimates, comparison = run(notebook, tmp_path).cells[-1].outputs
+    fits = [smf.ols("after ~ C(sex) + age + before", d).fit() for d in (made_up, made_up.drop(1))]
+    assert f"{fits[0].params['age']:.4f}" in estimates.text
+    smed = fits[0].scale - fits[1].scale
+    assert re.search(rf"1 +smed +-9.164 +{smed:.3f} +differs", comparison.data["text/plain"])
+
+
+def test_the_last_chapter_runs_on_another_study(tmp_path):
+    dental = gcm.load("dental").rename(columns=AGES).reset_index()
+    long = dental.melt(["child", "sex"], var_name="âge", value_name="size in mm")
+    long["sex"] = long["sex"].map({"girl": 1, "boy": 2})
+    long.rename(columns={"sex": "sex code"}).to_excel(tmp_path / "mine.xlsx", index=False)
+    notebook = read(ROOT / "chapters" / "your-own-data.ipynb")
+    setting = tagged(notebook, "parameters")
+    setting.source += '\nFILE = "mine.xlsx"'
+    setting.source += '\nSUBJECT, TIME, RESPONSE, GROUP = "child", "âge", "size in mm", "sex code"'
+    cells = code_cells(run(student.without_solutions(notebook), tmp_path))
+    text = "".join(output.get("text", "") for cell in cells for output in cell.outputs)
+    assert "degree 1 to 27 subjects" in text and "joint influence: 20, 24." in text

@@ -1,0 +1,101 @@
+"""The project as a whole: its public names, its layers, its README and its packages."""
+
+import ast
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from operator import attrgetter
+from types import SimpleNamespace
+
+import pytest
+
+import gcmlib as gcm
+from tools import extension, pdf
+from tools.notebooks import ROOT
+
+PUBLIC = [name for name in gcm.__all__ if name not in ("plots", "replication")] + [
+    f"{module}.{name}"
+    for module in ("plots", "replication")
+    for name in getattr(gcm, module).__all__
+]
+TOP = {"plots", "replication", "datasets", "reading"}
+MODELS = {"growth", "linear", "proportional", "components"}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_public_name_is_in_the_reference_with_an_example(name):
+    reference = (ROOT / "chapters" / "api.md").read_text(encoding="utf-8")
+    assert re.search(rf"gcmlib\.{name}\b", reference)
+    assert ">>>" in attrgetter(name)(gcm).__doc__
+
+
+def test_imports_point_down_the_layers():
+    def layer(part):
+        return 2 if part in TOP else 1 if part in MODELS else 0
+
+    for path in set((ROOT / "gcmlib").rglob("*.py")) - {ROOT / "gcmlib" / "__init__.py"}:
+        own = path.relative_to(ROOT / "gcmlib").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("gcmlib"):
+                for alias in node.names:
+                    other = f"{node.module}.{alias.name}".split(".")[1]
+                    assert layer(other) <= layer(own), f"{own} imports {other}"
+
+
+def test_the_readmes_example_runs(capsys):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    example = re.search(r"```python\n(.*?)```", readme, re.DOTALL).group(1)
+    exec(example, {})
+    assert capsys.readouterr().out.strip() == example.split("# ")[-1].strip()
+
+
+@pytest.mark.parametrize("url", ["", "https://example.org/owner/book"])
+def test_launch_buttons_wait_for_a_repository(url):
+    options = {"repository_url": url, "launch_buttons": {}}
+    extension.add_launch_buttons(None, SimpleNamespace(html_theme_options=options))
+    assert ("binderhub_url" in options["launch_buttons"]) == bool(url)
+
+
+def test_the_pdf_says_when_tex_is_missing(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(SystemExit, match="needs TeX"):
+        pdf.main()
+
+
+def test_printed_tables_keep_their_columns():
+    table = gcm.load("sitka").head(2).set_index(["tree", "day"])
+    rows = [line for line in pdf.as_latex(table.to_html()).splitlines() if "&" in line]
+    assert [row.count("&") for row in rows] == [3] * 4 and r"log\_size" in rows[0]
+
+
+def command(*words, cwd):
+    return subprocess.run(words, cwd=cwd, check=True, capture_output=True, text=True).stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_works_outside_the_checkout(source, tmp_path):
+    copy, site = tmp_path / "copy", tmp_path / "site"
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "_build", "__pycache__"))
+    if source == "wheel":
+        command(sys.executable, "-m", "build", "--no-isolation", cwd=copy)
+        (target,) = (copy / "dist").glob("*.whl")
+        assert all(name.startswith("gcmlib") for name in zipfile.ZipFile(target).namelist())
+    else:
+        if not shutil.which("git"):
+            pytest.skip("git is not installed")
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+        for words in ["init"], ["add", "."], [*identity, "commit", "--no-gpg-sign", "-m", "Copy"]:
+            command("git", *words, cwd=copy)
+        target = f"git+{copy.as_uri()}"
+    options = ["--no-deps", "--no-index", "--no-build-isolation", "--target", site]
+    command(sys.executable, "-m", "pip", "install", *options, target, cwd=tmp_path)
+
+    script = "import gcmlib as g; print(g.data_path('dental'), len(g.load('dental')))"
+    script += "; g.replication.published('pan-fung/claims')"
+    shown = command(sys.executable, "-c", script, cwd=site)
+    assert shown.strip() == f"{site / 'gcmlib' / 'data' / 'dental.csv'} 27"
+    metadata = next(site.glob("*.dist-info/METADATA")).read_text(encoding="utf-8")
+    needs = set(re.findall(r"^Requires-Dist: (\w+)", metadata, re.MULTILINE))
+    assert needs == {"formulaic", "matplotlib", "numpy", "openpyxl", "pandas", "scipy", "tqdm"}
