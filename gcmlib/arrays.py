@@ -38,3 +38,13 @@ def unit_columns(matrix: Array) -> Array:
 def squared_lengths(rows: Array) -> Array:
     """Return the squared length of each row."""
     return np.einsum("...j,...j->...", rows, rows)
+
+
+def random_generator(rng: Seed) -> np.random.Generator:
+    """Turn a seed into a generator."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise ArgumentError(
+            f"rng must be a whole number, at least 0, or a NumPy Generator, not {rng!r}."
+        ) from error

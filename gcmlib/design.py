@@ -36,7 +36,7 @@ def as_table(name: str, data: Any) -> pd.DataFrame:
         except ValueError as error:
             raise DataError(f"{name} must be a rectangular array of numbers.") from error
         if array.ndim not in (1, 2):
-            raise DataError(f"{name} must be a vector or a matrix; it has {array.ndim} axes.")
+            raise DataError(f"{name} must be a vector or a matrix, with a row for each case.")
         table = pd.DataFrame(array, copy=False)
     if table.empty:
         raise DataError(f"{name} is empty: its shape is {table.shape}.")
@@ -59,7 +59,7 @@ def check_columns(data: Any, names: Iterable[Hashable]) -> None:
     if not isinstance(data, pd.DataFrame):
         raise ArgumentError(f"data must be a pandas DataFrame, not {type(data).__name__}.")
     names = list(names)
-    absent = [name for name in names if name not in data.columns]
+    absent = [name for name in names if name not in list(data.columns)]
     if absent:
         raise DataError(
             f"The table has no column {named(absent)}. Its columns are {named(data.columns, 30)}."

@@ -27,20 +27,24 @@ def slope(function: Function, point: Array, step: Array) -> Array:
     return coarse + middle + fine
 
 
+def bend(function: Function, point: Array, step: Array, centre: Array) -> float:
+    """Return the second derivative of a function's summed values, given `centre`, its value."""
+    total = 0.0
+    for t, weight in zip(_FRACTIONS, _WEIGHTS, strict=True):
+        change = function(point + t * step) - centre
+        change += function(point - t * step)
+        change -= centre
+        total += change.sum() * weight / t**2
+    return total
+
+
 def hessian(function: Function, point: Array, steps: Array) -> Array:
     """Return the second derivatives of a function's summed values, along the rows of `steps`."""
-    twice = 2 * function(point)
-
-    def bend(step: Array) -> float:
-        return sum(
-            (function(point + t * step) + function(point - t * step) - twice).sum() * weight / t**2
-            for t, weight in zip(_FRACTIONS, _WEIGHTS, strict=True)
-        )
-
-    second = np.diag([bend(step) for step in steps])
+    centre = function(point)
+    second = np.diag([bend(function, point, step, centre) for step in steps])
     for i, j in combinations(range(len(steps)), 2):
         # The midpoint of two steps stays inside any convex domain that holds both.
-        both = 4 * bend((steps[i] + steps[j]) / 2)
+        both = 4 * bend(function, point, (steps[i] + steps[j]) / 2, centre)
         second[i, j] = second[j, i] = (both - second[i, i] - second[j, j]) / 2
     return second
 
@@ -55,8 +59,8 @@ def fitted_step(function: Function, point: Array, step: Array) -> Array | None:
 
     def probe(trial: Array) -> tuple[Array, float]:
         ahead, behind = function(point + trial), function(point - trial)
-        bend = ahead + behind - 2 * centre
-        return bend, np.maximum(np.abs(bend).mean(), ((ahead - behind) ** 2).mean() / typical)
+        second = ahead + behind - 2 * centre
+        return second, np.maximum(np.abs(second).mean(), ((ahead - behind) ** 2).mean() / typical)
 
     at_edge = False
     for _ in range(60):
@@ -70,8 +74,8 @@ def fitted_step(function: Function, point: Array, step: Array) -> Array | None:
     else:
         return None
     for _ in range(20):
-        bend, half = probe(step)[0], probe(step / 2)[0]
-        if np.abs(bend - 4 * half).mean() <= 1e-3 * np.abs(bend).mean() + 1e-12 * typical:
+        second, half = probe(step)[0], probe(step / 2)[0]
+        if np.abs(second - 4 * half).mean() <= 1e-3 * np.abs(second).mean() + 1e-12 * typical:
             break
         step = step / 2
     return step

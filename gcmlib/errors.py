@@ -68,6 +68,10 @@ class CategoryWarning(GcmWarning):
     """A column's categories may not be the ones that were meant."""
 
 
+class AccuracyWarning(GcmWarning):
+    """Numerical derivatives are less accurate than usual."""
+
+
 class UndefinedWarning(GcmWarning):
     """A result is undefined, or is not unique."""
 

@@ -1,7 +1,8 @@
 """Local influence for a likelihood that the user writes."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +10,15 @@ from numpy.typing import ArrayLike
 from gcmlib import differences
 from gcmlib.arrays import Array, finite_array, real_array
 from gcmlib.curvature import Geometry, LocalInfluence, case_labels, interest_mask
-from gcmlib.errors import ArgumentError, ConvergenceError, named
+from gcmlib.errors import AccuracyWarning, ArgumentError, ConvergenceError, named, warn
 
 _WEIGHT_STEP = 0.02
 # How far theta may be from the maximum, in standard errors, and from the constraints, in steps.
 _STATIONARY, _FEASIBLE = 1e-2, 1e-3
+_FLAT = (
+    "theta is not a strict maximum: the log-likelihood is flat in some feasible direction. "
+    "Check that the parameters are identified, and centre any covariate that is far from zero."
+)
 
 
 class _Problem:
@@ -40,6 +45,9 @@ class _Problem:
             "The constraints' value", self._constraints(theta.copy())
         ).ravel()
         self._check_separate(terms)
+        guess = _WEIGHT_STEP * self.ones
+        fitted = differences.fitted_step(partial(self.terms, theta), self.ones, guess)
+        self._weight_step = guess if fitted is None else fitted
 
     def _check_separate(self, terms: Array) -> None:
         moved = np.random.default_rng(0).permutation(len(terms)) < len(terms) / 2
@@ -62,8 +70,8 @@ class _Problem:
 
     def by_weight(self, theta: Array) -> Array:
         """Differentiate each term by its own weight. One pass serves for all the cases."""
-        step = _WEIGHT_STEP * self.ones
-        return differences.slope(lambda w: self.terms(theta, w), self.ones, step) / _WEIGHT_STEP
+        step = self._weight_step
+        return differences.slope(partial(self.terms, theta), self.ones, step) / step[0]
 
     def steps(self, guesses: Array) -> Array:
         """Fit each guessed step to the likelihood, or failing that to the constraints."""
@@ -88,8 +96,17 @@ def _finite(derivatives: Array) -> Array:
     return derivatives
 
 
-def _expand(problem: _Problem, steps: Array) -> tuple[Array, Array, Array]:
-    """Return the gradient, the Jacobian and the Lagrangian's Hessian, in units of the steps."""
+class _Expansion(NamedTuple):
+    """The gradient, the Jacobian and the Lagrangian's Hessian, in units of the steps."""
+
+    steps: Array
+    gradient: Array
+    jacobian: Array
+    hessian: Array
+    lagrangian: differences.Function
+
+
+def _expand(problem: _Problem, steps: Array) -> _Expansion:
     theta = problem.theta
     gradient = _finite(np.array([differences.slope(problem.terms, theta, s).sum() for s in steps]))
     jacobian = _finite(
@@ -106,10 +123,12 @@ def _expand(problem: _Problem, steps: Array) -> tuple[Array, Array, Array]:
     multipliers = np.linalg.lstsq(jacobian.T / lengths, gradient, rcond=1e-8)[0] / lengths
 
     def lagrangian(point: Array) -> Array:
-        return np.append(problem.terms(point), -multipliers @ problem.constraints(point))
+        terms = problem.terms(point)
+        terms[0] -= multipliers @ problem.constraints(point)
+        return terms
 
     second = _finite(differences.hessian(lagrangian, theta, steps))
-    return gradient, jacobian, second
+    return _Expansion(steps, gradient, jacobian, second, lagrangian)
 
 
 def _separated(steps: Array, second: Array, interest: Array) -> Array | None:
@@ -117,15 +136,48 @@ def _separated(steps: Array, second: Array, interest: Array) -> Array | None:
 
     Steps of the other parameters stay among those parameters, which keeps the profile intact.
     """
-    values = np.linalg.eigvalsh(-second)
-    if abs(values[0]) > 1e-3 * values[-1] or values[0] < -1e-9 * values[-1]:
+    least, most = np.linalg.eigvalsh(-second)[[0, -1]]
+    if second.diagonal().max() >= 0 or not -1e-5 * most < least < 1e-3 * most:
         return None
     order = np.argsort(interest, kind="stable")
-    floor = 1e-9 * values[-1] * np.eye(len(steps))
-    root = np.linalg.cholesky(2 * floor - second[np.ix_(order, order)])
+    floor = max(1e-9 * most, -2 * least) * np.eye(len(steps))
+    root = np.linalg.cholesky(floor - second[np.ix_(order, order)])
     turned = np.empty_like(steps)
-    turned[order] = np.linalg.solve(root, steps[order]) * np.sqrt(values[-1])
+    turned[order] = np.linalg.solve(root, steps[order]) * np.sqrt(most)
     return turned
+
+
+def _well_conditioned(problem: _Problem, interest: Array) -> _Expansion:
+    """Expand along the parameters, and then along better axes if need be."""
+    sizes = np.where(problem.theta == 0, 1.0, np.abs(problem.theta))
+    axes = problem.steps(np.diag(1e-3 * sizes))
+    expansion = _expand(problem, axes)
+    for _ in range(3):
+        turned = _separated(expansion.steps, expansion.hessian, interest)
+        if turned is None:
+            break
+        steps = problem.steps(turned)
+        if np.abs(steps / axes.diagonal()).max() > 1e10:
+            raise ConvergenceError(_FLAT)
+        expansion = _expand(problem, steps)
+    return expansion
+
+
+def _check_accuracy(problem: _Problem, expansion: _Expansion, root: Array) -> None:
+    """Differentiate again, with other steps, in the directions that the result rests on."""
+    centre, error = expansion.lagrangian(problem.theta), 0.0
+    for direction in root.T:
+        length = 0.7 / np.abs(direction).sum()
+        step = length * direction @ expansion.steps
+        second = differences.bend(expansion.lagrangian, problem.theta, step, centre)
+        error = max(error, abs(second / length**2 + 1))
+    if not error < 1e-5:
+        warn(
+            f"Two step sizes give second derivatives that differ by {error:.0e} of their size, and "
+            "the curvatures are no better. The likelihood may not be smooth, or its parameters "
+            "may be nearly collinear. Reparametrise, or give normal_curvature exact derivatives.",
+            AccuracyWarning,
+        )
 
 
 def local_influence(
@@ -139,6 +191,7 @@ def local_influence(
 
     For q parameters it calls `loglike` about ``3 q**2 + 60 q`` times, whatever the number of
     cases. For a smooth likelihood the results are good to about six digits, if `theta` is.
+    A warning says when the derivatives fall short of five.
 
     Parameters
     ----------
@@ -176,26 +229,21 @@ def local_influence(
     chosen = interest_mask(interest, len(point))
     with np.errstate(all="ignore"):
         problem = _Problem(loglike, constraints, point, len(labels))
-        steps = problem.steps(np.diag(1e-3 * np.where(point == 0, 1.0, np.abs(point))))
-        gradient, jacobian, second = _expand(problem, steps)
-        turned = _separated(steps, second, chosen) if second.diagonal().max() < 0 else None
-        if turned is not None:
-            steps = problem.steps(turned)
-            gradient, jacobian, second = _expand(problem, steps)
+        expansion = _well_conditioned(problem, chosen)
+        steps, gradient, jacobian, second, _ = expansion
         delta = _finite(np.array([differences.slope(problem.by_weight, point, s) for s in steps]))
 
     # The steps are natural units already; this keeps a diagonal of mere noise from resetting them.
     floor = np.full(len(point), np.abs(second).max())
     geometry = Geometry(second, jacobian, floor)
     if np.linalg.norm(geometry.root.T * np.sqrt(floor[0]), 2) > 1e4:
-        raise ConvergenceError(
-            "theta is not a strict maximum: the log-likelihood is flat in some feasible "
-            "direction. Check that the parameters are identified."
-        )
+        raise ConvergenceError(_FLAT)
     distance = float(np.linalg.norm(gradient @ geometry.root))
     if distance > _STATIONARY:
         raise ConvergenceError(
             f"theta is not a maximum: it is about {distance:.2g} standard errors from one. "
-            "Fit the model to a tighter tolerance."
+            "Fit the model to a tighter tolerance, and check that a maximum exists."
         )
+    with np.errstate(all="ignore"):
+        _check_accuracy(problem, expansion, geometry.root)
     return geometry.influence(delta.T @ geometry.root, chosen, labels)

@@ -25,7 +25,6 @@ _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 _MARKERS = "os^DvP"
 _GREY = "#666666"
 _STEMS_UP_TO = 2000
-_OUTLIER_COLUMNS = ("outlier_ratio", "outlier_pvalue", "deleted_pvalue")
 
 
 def use_style() -> None:
@@ -62,7 +61,23 @@ def _text(label: Any) -> str:
 
 
 def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        _check_kind("ax", ax, Axes)
     return plt.subplots()[1] if ax is None else ax
+
+
+def _check_kind(name: str, value: Any, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise ArgumentError(f"{name} must be one {kind.__name__}, not {type(value).__name__}.")
+
+
+def _extremeness(values: Array, name: Any) -> Array:
+    if name in ("outlier_ratio", "outlier_pvalue"):
+        return -values
+    if name in ("deleted_statistic", "deleted_pvalue"):
+        logs = np.log(np.maximum(values, 1e-300))
+        return np.abs(logs - np.nanmedian(logs))
+    return np.abs(values)
 
 
 def _marked(label: int | Iterable[Hashable], extremeness: Array, cases: pd.Index) -> Array:
@@ -90,7 +105,9 @@ def _grouped(groups: Any, like: pd.Series) -> list[tuple[Any, Array, dict[str, A
     if groups is None:
         codes, names = np.zeros(len(like), dtype=int), [None]
     else:
-        if isinstance(groups, pd.Series) and like.index.isin(groups.index).all():
+        # Labels of another kind, such as a long table's row numbers, could match by accident.
+        same_kind = isinstance(groups, pd.Series) and groups.index.names == like.index.names
+        if same_kind and like.index.isin(groups.index).all():
             groups = groups.loc[like.index]
         column = aligned(values=like, groups=groups)[1].iloc[:, 0]
         codes, names = pd.factorize(column, use_na_sentinel=False)
@@ -122,14 +139,14 @@ def index_plot(
     ----------
     series : pandas.Series or array_like
         A value for each case, such as a column of ``influence()``.
-    cutoff : float or pandas.Series, optional
-        Where to draw a dashed line. From the result of ``cutoffs()``, the entry with the
+    cutoff : float, list of float or pandas.Series, optional
+        Where to draw dashed lines. From the result of ``cutoffs()``, the entry with the
         series' name is taken.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     label : int or list of labels
-        How many cases to name, or which. The largest in size are the most extreme, except for
-        the outlier ratio and p-values.
+        How many cases to name, or which. The most extreme are the largest in size. For the
+        outlier columns they are the smallest, and for a deleted test the furthest from typical.
     groups : array_like, optional
         Each case's group, shown by colour and shape.
 
@@ -146,7 +163,8 @@ def index_plot(
     table = numeric(as_table("series", series))
     if table.shape[1] != 1:
         raise ArgumentError(f"Plot one column at a time; choose from {named(table.columns)}.")
-    name, cases, values = getattr(series, "name", None), table.index, table.to_numpy()[:, 0]
+    name = table.columns[0] if isinstance(series, pd.DataFrame) else getattr(series, "name", None)
+    cases, values = table.index, table.to_numpy()[:, 0]
     if isinstance(cutoff, pd.Series):
         check_choice("With these cutoffs, the series' name", name, cutoff.index)
         cutoff = cutoff[name]
@@ -160,11 +178,12 @@ def index_plot(
         size = 4 if len(cases) <= 100 else 2
         entries.append((ax.plot(x[mask], values[mask], ls="", ms=size, **style)[0], group))
     if cutoff is not None:
-        line = ax.axhline(float(finite_array("cutoff", cutoff)), color=_GREY, ls="--", lw=1)
-        entries.append((line, "cutoff"))
+        heights = finite_array("cutoff", cutoff).ravel()
+        lines = [ax.axhline(height, color=_GREY, ls="--", lw=1) for height in heights]
+        entries += [(line, "cutoff") for line in lines[:1]]
     _legend(ax, entries)
 
-    marked = _marked(label, -values if name in _OUTLIER_COLUMNS else np.abs(values), cases)
+    marked = _marked(label, _extremeness(values, name), cases)
     close = 0.03 * np.ptp(x), 0.08 * np.ptp(np.nan_to_num(values))
     for i in marked:
         near = marked[
@@ -196,8 +215,8 @@ def profile_plot(
     label : list of labels
         The cases to name and draw in black.
     groups : array_like, optional
-        Each case's group. Each gets a colour and the mean of its fitted curves. By default
-        cases with the same fitted curve form a group, if that makes at most six.
+        Each case's group, one entry a subject. Each gets a colour and the mean of its fitted
+        curves. By default cases with the same fitted curve form a group, if that makes at most six.
 
     Returns
     -------
@@ -209,6 +228,7 @@ def profile_plot(
     >>> gcm.plots.profile_plot(fit, label=[15]).get_xlabel()
     'day'
     """
+    _check_kind("fit", fit, GrowthCurve)
     ax, order = _axes(ax), np.argsort(fit.times.to_numpy())
     times, fitted = fit.times.to_numpy()[order], fit.fitted.to_numpy()[:, order]
     observed = fitted + fit.residuals.to_numpy()[:, order]
@@ -267,6 +287,7 @@ def leverage_plot(
     >>> gcm.plots.leverage_plot(lm).get_xlabel()
     'leverage'
     """
+    _check_kind("lm", lm, LinearModel)
     check_choice("by", by, ["d", "w", "c"])
     table, ax = lm.influence(of), _axes(ax)
     leverage, size = table["leverage"].to_numpy(), table[by].to_numpy()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from gcmlib.arrays import Array, Seed, real_array
+from gcmlib.arrays import Array, Seed, random_generator, real_array
 from gcmlib.errors import ArgumentError, check_choice, check_count
 from gcmlib.inversion import LogWilks
 
@@ -128,7 +128,9 @@ class WilksLambda:
         -------
         float or ndarray
         """
-        generator = np.random.default_rng(random_state if rng is None else rng)
+        generator = random_generator(random_state if rng is None else rng)
+        if size is not None:
+            size = tuple(check_count("size", length, least=0) for length in np.ravel(size).tolist())
         dim, error, hypothesis = self._reduced
         factors = [generator.beta((error - i) / 2, hypothesis / 2, size) for i in range(dim)]
         return np.prod(factors, axis=0)

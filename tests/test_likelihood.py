@@ -165,3 +165,53 @@ def test_bad_problems_are_refused(options, message):
         gcm.local_influence(
             **{"loglike": sphere_terms, "theta": POINTS.mean(0), "cases": 20} | options
         )
+
+
+def logistic_estimate(X, y):
+    beta = np.zeros(X.shape[1])
+    for _ in range(30):
+        p = 1 / (1 + np.exp(-X @ beta))
+        beta += np.linalg.solve(X.T * p * (1 - p) @ X, X.T @ (y - p))
+    return beta
+
+
+@pytest.mark.parametrize("unit", [1e-5, 1e5])
+def test_perturbing_a_covariate_in_any_unit(unit):
+    pulse = gcm.load("pulse")
+    y, x = (pulse["active"] > 90).to_numpy(), pulse["rest"].to_numpy()
+    beta = logistic_estimate(np.column_stack([np.ones(232), x]), y)
+
+    def largest(unit):
+        def loglike(theta, w):
+            eta = theta[0] + theta[1] * (x * unit + w - 1)
+            return y * eta - np.logaddexp(0, eta)
+
+        return gcm.local_influence(loglike, beta / [1, unit], 232).max_curvature * unit**2
+
+    assert largest(unit) == pytest.approx(largest(1), rel=1e-6)
+
+
+def test_a_quadratic_in_calendar_years():
+    t = np.arange(200) % 20 - 10.0
+    y = np.random.default_rng(0).random(200) < 0.3 + t**2 / 200
+    a, b, c = logistic_estimate(np.vander(t, 3, increasing=True), y)
+
+    def curvatures(origin):
+        X = np.vander(t + origin, 3, increasing=True)
+        theta = [a - b * origin + c * origin**2, b - 2 * c * origin, c]
+        return gcm.local_influence(
+            lambda b, w: w * (y * (X @ b) - np.logaddexp(0, X @ b)), theta, 200
+        ).curvatures
+
+    assert_allclose(curvatures(2010), curvatures(0), rtol=1e-6)
+
+
+def test_a_kink_gets_a_warning():
+    values = POINTS[:19, 0]
+    with pytest.warns(gcm.GcmWarning, match="may not be smooth"):
+        gcm.local_influence(lambda t, w: -w * abs(values - t[0]), [np.median(values)], 19)
+
+
+def test_a_product_of_parameters_is_not_identified():
+    with pytest.raises(gcm.GcmError, match="strict maximum"):
+        gcm.local_influence(lambda t, w: sphere_terms(t[:3] * t[3], w), [*POINTS.mean(0), 1], 20)

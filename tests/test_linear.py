@@ -61,7 +61,7 @@ def test_coding_does_not_matter(pulse, coding, rest):
         gcm.LinearModel.from_formula("active ~ " + rest.format(factor), pulse)
         for factor in ("C(exercise)", coding)
     )
-    for of in None, "exercise":
+    for of in None, "exercise", rest.split()[-1]:
         assert_frame_equal(other.influence(of), plain.influence(of), rtol=1e-9)
 
 
@@ -204,6 +204,11 @@ def test_a_stray_word_does_not_make_a_factor(pulse):
     ("formula", "message"),
     [
         ("wgt + rest", "form 'y ~ terms'"),
+        ("active - rest ~ wgt", r"I\(after - before\)"),
+        ("active ~ wgt + wgt^2", r"I\(x\*\*2\)"),
+        ("active ~ wgt + (1 | sex)", "no random effects"),
+        ("active ~ .", "by name"),
+        ("active ~ C(exercise, levels=[1, 2])", "every level"),
         ("active ~ weight", "no column 'weight'"),
         ("active + rest ~ wgt", "single column"),
         ("active ~ np.log(sex)", "infinite for case 2"),
@@ -261,3 +266,37 @@ def test_many_cases_cross_the_batch_boundaries():
     for case in 0, 8192, 20_000:
         expected = (X[case] @ np.linalg.pinv(X.T @ X, 1e-12) @ X[case]).item()
         assert table.loc[case, "leverage"] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("terms", "of", "expected"),
+    [
+        ("wgt + C(wgt>180)", "C(wgt>180)", ["C(wgt > 180)[T.True]"]),
+        ("wgt + C(wgt>180)", "wgt", ["wgt"]),
+        ("wgt + I(wgt**2)", "I(wgt**2)", ["I(wgt ** 2)"]),
+        ("poly(wgt, 2)", "wgt", ["poly(wgt, 2)[1]", "poly(wgt, 2)[2]"]),
+        ("C(sex) * C(smoke)", "smoke:sex", ["C(sex)[T.1]:C(smoke)[T.1]"]),
+        ("C(sex) * wgt", "C(sex)[T.1]", ["C(sex)[T.1]"]),
+        ("(wgt + rest)^2", "wgt", ["wgt", "wgt:rest"]),
+    ],
+)
+def test_what_a_name_stands_for(pulse, terms, of, expected):
+    assert (
+        list(gcm.LinearModel.from_formula(f"active ~ {terms}", pulse).estimate(of).index)
+        == expected
+    )
+
+
+@pytest.mark.parametrize("form", ["{},5", "{}%", "1,{}"])
+def test_formatted_numbers_do_not_make_a_factor(pulse, form):
+    with pytest.raises(gcm.GcmError, match="'wgt' must be numeric"):
+        gcm.LinearModel.from_formula(
+            "active ~ wgt", pulse.assign(wgt=pulse["wgt"].map(form.format))
+        )
+
+
+def test_a_keyword_as_a_column_name(pulse):
+    lm = gcm.LinearModel.from_formula(
+        "active ~ C(Q('class'))", pulse.rename(columns={"sex": "class"})
+    )
+    assert len(lm.estimate("class")) == 1

@@ -56,3 +56,17 @@ def test_leverage_plot_shows_influence_as_area():
 def test_a_whole_table_is_refused():
     with pytest.raises(gcm.GcmError, match="one column at a time"):
         gcm.plots.index_plot(pd.DataFrame(np.eye(2)))
+
+
+def test_deleted_pvalues_are_extreme_in_both_directions():
+    table = pd.DataFrame({"deleted_pvalue": [0.02, 0.021, 0.09, 0.003, 0.019]})
+    assert names(gcm.plots.index_plot(table, cutoff=[0.01, 0.05], label=2)) == ["3", "2"]
+
+
+def test_a_long_tables_groups_are_not_matched_by_row_number():
+    sitka = gcm.load("sitka")
+    fit = gcm.GrowthCurve.from_long(sitka, "log_size", "day", "tree")
+    with pytest.raises(gcm.GcmError, match="numbers of cases differ"):
+        gcm.plots.profile_plot(fit, groups=sitka["treat"])
+    with pytest.raises(gcm.GcmError, match="one LinearModel"):
+        gcm.plots.leverage_plot(fit)

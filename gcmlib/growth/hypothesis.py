@@ -7,6 +7,7 @@ import pandas as pd
 
 from gcmlib import blocks
 from gcmlib.arrays import Array, finite_array
+from gcmlib.contrasts import by_term
 from gcmlib.display import Summarised, Summary
 from gcmlib.errors import ArgumentError, check_level
 from gcmlib.growth.canonical import Canonical
@@ -104,7 +105,13 @@ class HypothesisTest(Summarised):
         self._pvalue = float(self._tail(self.statistic, deleted=0))
 
     def _shaped(self, name: str, value: object) -> Array:
-        array, shape = finite_array(name, value), self._contrast.estimate.shape
+        estimate = self._contrast.estimate
+        if isinstance(value, pd.DataFrame):
+            rows = pd.DataFrame(by_term(name, value, estimate.columns), value.index)
+            value = by_term(name, rows.T, estimate.index).T
+        elif isinstance(value, pd.Series):
+            value = by_term(name, value, estimate.axes[len(estimate) == 1]).ravel()
+        array, shape = finite_array(name, value), estimate.shape
         is_vector = array.ndim == 1 and min(shape) == 1 and len(array) == max(shape)
         if array.ndim and not is_vector and array.shape != shape:
             raise ArgumentError(

@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 from formulaic import SimpleFormula
 
-from gcmlib.arrays import Array, Seed
+from gcmlib.arrays import Array, Seed, random_generator
 from gcmlib.basis import Basis
 from gcmlib.design import aligned, as_table, check_columns, complete_cases, is_labelled, numeric
 from gcmlib.display import Summarised, Summary
 from gcmlib.errors import ArgumentError, DataError, DesignError, check_choice, check_count, named
-from gcmlib.formula import Design, right_side
+from gcmlib.formula import right_side
 from gcmlib.growth import hypothesis, influence, posterior, questions, tables
 from gcmlib.growth.canonical import Canonical, full_rank_basis
 from gcmlib.growth.hypothesis import HypothesisTest
 from gcmlib.growth.posterior import PosteriorDraws
 from gcmlib.subsets import Deletion, Subsets, resolve, simulated_cutoffs
+from gcmlib.terms import Design
 
 _MEASURES = ["kl_coef", "kl_cov", "kl_joint", "cook", "outlier_ratio", "outlier_pvalue"]
 
@@ -68,6 +69,7 @@ class GrowthCurve(Summarised):
         n, p = as_table("Y", responses).shape
         if p != len(within):
             hint = " Y seems to be transposed: pass Y.T." if n == len(within) else ""
+            hint = " X seems to be transposed: pass X.T." if p == within.shape[1] else hint
             raise DataError(
                 f"Y must be p x n, with a row for each of the {len(within)} rows of X and a column "
                 f"for each case, but it is {p} x {n}.{hint}"
@@ -78,7 +80,13 @@ class GrowthCurve(Summarised):
         if within.isna().any(axis=None):
             raise DataError("X holds a missing value.")
         responses, between = complete_cases(missing, *map(numeric, aligned(Y=responses, Z=between)))
-        if set(within.index) == set(responses.columns) and is_labelled(X) and is_labelled(Y):
+        shared = within.index.isin(responses.columns)
+        if is_labelled(X) and is_labelled(Y) and shared.any():
+            if not shared.all() or not within.index.is_unique:
+                raise DataError(
+                    f"X and Y label their rows differently: {named(within.index)} against "
+                    f"{named(responses.columns)}. Give them the same labels, or pass plain arrays."
+                )
             within = within.loc[responses.columns]
         basis = full_rank_basis("X", within, "Remove a column, or lower the degree.")
         self._fit(responses, within, basis.vectors, basis.to_coef, between)
@@ -332,7 +340,7 @@ class GrowthCurve(Summarised):
             A cutoff for each column of `influence`: a lower one for the two outlier columns,
             and an upper one for the rest.
         """
-        generator = np.random.default_rng(rng)
+        generator = random_generator(rng)
 
         def simulate(count: int) -> dict[str, Array]:
             measures = influence.simulate(self._core, count, generator)
@@ -361,7 +369,7 @@ class GrowthCurve(Summarised):
             The arrays ``coef`` and ``cov``, ordered as the attributes of those names.
         """
         draws = check_count("draws", draws)
-        coef, cov = posterior.sample(self._core, draws, np.random.default_rng(rng))
+        coef, cov = posterior.sample(self._core, draws, random_generator(rng))
         return PosteriorDraws(self._to_within @ coef @ self._to_between.T, cov)
 
     def exact_kl_coef(
@@ -386,7 +394,7 @@ class GrowthCurve(Summarised):
             ``kl_coef`` and its simulation ``stderr``.
         """
         core, draws = self._core, check_count("draws", draws, least=2)
-        generator = np.random.default_rng(rng)
+        generator = random_generator(rng)
         subsets = subsets if subsets is None else list(resolve(subsets, self.cases)[0])
         defined = self.influence(subsets)["kl_coef"].notna()
         positions = (
@@ -411,7 +419,7 @@ class GrowthCurve(Summarised):
         null: Any = 0,
         method: str = "lr",
         *,
-        of: str | None = None,
+        of: str | list[str] | None = None,
         box_terms: int | None = None,
     ) -> HypothesisTest:
         """Test C B D = null, or ask a question in a word.
@@ -424,12 +432,12 @@ class GrowthCurve(Summarised):
         D : array_like, r x d, optional
             Combinations of the columns of `coef`; by default each column.
         null : float or array_like, c x d
-            The value of C B D under the hypothesis.
+            The value of C B D under the hypothesis. Labelled arguments are matched by label.
         method : {"lr", "hpd"}
             Khatri's likelihood-ratio test, or Kim and Lee's Bayesian test. Only "lr" rejects
             a true hypothesis at the stated rate.
-        of : str, optional
-            For "same" and "parallel", the one factor or covariate to compare across.
+        of : str or list of str, optional
+            For "same" and "parallel", the factors or covariates to compare across; by default all.
         box_terms : {1, 2, 3}, optional
             Use this many terms of Box's series in place of the exact p-value.
 
@@ -448,7 +456,9 @@ class GrowthCurve(Summarised):
             check_choice("The question", question, questions.WORDING)
             if D is not None or np.any(null):
                 raise ArgumentError(f"The question {question!r} takes neither D nor null.")
-            words = questions.WORDING[question] + ("" if of is None else f" across {named([of])}")
+            words = questions.WORDING[question] + (
+                "" if of is None else f" across {named(np.ravel(of))}"
+            )
         if question == "degree":
             if method == "hpd":
                 raise ArgumentError("The Bayesian test is about B, so 'degree' needs method='lr'.")

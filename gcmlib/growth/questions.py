@@ -8,8 +8,8 @@ import pandas as pd
 from gcmlib.arrays import finite_array
 from gcmlib.contrasts import identity_rows, labelled_contrasts, row_space
 from gcmlib.design import is_labelled
-from gcmlib.errors import ArgumentError, named
-from gcmlib.formula import Design
+from gcmlib.errors import ArgumentError
+from gcmlib.terms import Design, named_functions
 
 WORDING = {
     "same": "the curves are the same",
@@ -29,7 +29,7 @@ def _differences(design: pd.DataFrame, complaint: str) -> pd.DataFrame:
 
 def for_question(
     question: str,
-    of: str | None,
+    of: str | list[str] | None,
     within: pd.DataFrame,
     between: pd.DataFrame,
     design: Design | None,
@@ -45,13 +45,9 @@ def for_question(
         return C, _differences(
             between, "This model has one curve for all cases. Name the groups in between=."
         )
-    D = design.functions(of) if design is not None else None
-    if D is None and of in between.columns:
-        D = identity_rows(between.columns).loc[[of]]
+    D = named_functions(of, between.columns, design)
     if D is None:
-        raise ArgumentError(
-            f"{of!r} is not in the model, whose terms are {named(between.columns)}."
-        )
+        raise ArgumentError(f"of must be a name or a list of names, not {of!r}.")
     return C, D
 
 

@@ -11,7 +11,7 @@ from numpy.polynomial import Polynomial
 from gcmlib.arrays import Array, finite_array
 from gcmlib.design import check_columns, check_unique, complete_cases, numeric, warn_of_lookalikes
 from gcmlib.errors import ArgumentError, DataError, DesignError, check_count, named
-from gcmlib.formula import variables
+from gcmlib.terms import variables
 
 
 def polynomial_design(times: Array, degree: int) -> tuple[pd.DataFrame, Array, Array]:
@@ -59,7 +59,7 @@ def from_long(
     missing: str,
 ) -> tuple[pd.DataFrame, Array, pd.DataFrame]:
     """Reshape a table with a row for each subject and time."""
-    if subject not in data.columns and subject in data.index.names:
+    if subject in data.index.names and subject not in data.columns:
         data = data.reset_index()
     check_columns(data, [response, time, subject])
     if len({response, time, subject}) < 3:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from gcmlib.arrays import unit_columns
 from gcmlib.basis import Basis
-from gcmlib.contrasts import check_independent, combination, identity_rows, labelled_contrasts
-from gcmlib.errors import ArgumentError, NotEstimableError, named
-from gcmlib.formula import Design
+from gcmlib.contrasts import combination, identity_rows, labelled_contrasts
+from gcmlib.errors import NotEstimableError, named
+from gcmlib.terms import Design, named_functions
 
 
 def _everything(basis: Basis, terms: pd.Index) -> pd.DataFrame:
@@ -30,32 +30,19 @@ def _everything(basis: Basis, terms: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(rows, index=[combination(row, terms) for row in rows], columns=terms)
 
 
-def _by_name(name: str, terms: pd.Index, design: Design | None) -> pd.DataFrame:
-    if name in terms:
-        return identity_rows(terms).loc[[name]]
-    functions = None if design is None else design.functions(name)
-    if functions is None:
-        raise ArgumentError(f"{name!r} is not in the model, whose columns are {named(terms, 30)}.")
-    return functions
-
-
 def functions(of: Any, basis: Basis, terms: pd.Index, design: Design | None) -> pd.DataFrame:
     """Return a labelled row for each function that `of` names, once sure of its estimability."""
     if of is None:
         return _everything(basis, terms)
-    names = [of] if isinstance(of, str) else of
-    is_list = isinstance(names, list | tuple | pd.Index) and len(names) > 0
-    if is_list and all(isinstance(name, str) for name in names):
-        rows = pd.concat([_by_name(name, terms, design) for name in names])
-        rows = rows[~rows.index.duplicated()]
-        check_independent("of", rows.to_numpy())
-    else:
+    rows = named_functions(of, terms, design)
+    if rows is None:
         rows = labelled_contrasts("of", of, terms)
     estimable = basis.estimable(rows.to_numpy())
     if not estimable.all():
         raise NotEstimableError(
             f"{named(rows.index[~estimable])} is not estimable, because the columns "
-            f"{named(terms[basis.dependent])} depend on each other. Ask for a contrast, such as "
+            f"{named(terms[basis.dependent])} depend on each other or are empty. Ask for a "
+            "contrast, such as "
             "the difference of two levels, or for a factor by its name."
         )
     return rows

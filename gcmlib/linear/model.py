@@ -5,25 +5,26 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from formulaic import SimpleFormula
 
-from gcmlib.arrays import Array, Seed, finite_array, unit_columns
+from gcmlib.arrays import Array, Seed, finite_array, random_generator, unit_columns
 from gcmlib.basis import EPS, Basis, orthonormal
 from gcmlib.contrasts import by_term
 from gcmlib.design import aligned, check_columns, check_unique, complete_cases, numeric
 from gcmlib.display import Summarised, Summary
 from gcmlib.errors import ArgumentError, DataError, DesignError, check_choice, named
-from gcmlib.formula import Design, columns_used, parse, variables
+from gcmlib.formula import both_sides, columns_used
 from gcmlib.linear import bias, estimable
 from gcmlib.subsets import Deletion, Measures, Members, Subsets, simulated_cutoffs
+from gcmlib.terms import Design, variables
 
 
 class LinearModel(Summarised):
     """The linear model y = X beta + error, for X of any rank.
 
-    Several methods take ``of``, the estimable functions of beta that matter. It is a column's
-    name, a factor's name (for all its contrasts, interactions included), a list of names, or a
-    matrix with a row for each function. None means all that is estimable.
+    Several methods take ``of``, the estimable functions of beta that matter. It is a name, a
+    list of names, or a matrix with a row for each function. A list of numbers is one such row. A
+    factor's name stands for all its contrasts, and a variable's name brings its interactions with
+    it, so that coding does not matter. None means all that is estimable.
 
     Parameters
     ----------
@@ -78,10 +79,7 @@ class LinearModel(Summarised):
         -------
         LinearModel
         """
-        parsed = parse(formula)
-        left, right = (getattr(parsed, side, None) for side in ("lhs", "rhs"))
-        if not (isinstance(left, SimpleFormula) and isinstance(right, SimpleFormula)):
-            raise ArgumentError(f"The formula must have the form 'y ~ terms', not {formula!r}.")
+        left, right = both_sides(formula)
         check_columns(data, columns_used(left))
         if not len(data):
             raise DataError("The table is empty.")
@@ -298,7 +296,5 @@ class LinearModel(Summarised):
         """
         if np.isnan(self._core.variance(self._core.rss, deleted=1)):
             raise DesignError("There are no cutoffs: the fit is exact, with or without a case.")
-        simulate = partial(
-            bias.simulate, self._core, self._interest(of), rng=np.random.default_rng(rng)
-        )
+        simulate = partial(bias.simulate, self._core, self._interest(of), rng=random_generator(rng))
         return simulated_cutoffs(simulate, len(self._cases), level, draws)

@@ -134,3 +134,16 @@ def test_questions_without_content_are_refused(dental):
         gcm.GrowthCurve.from_wide(dental, AGES).test("same")
     with pytest.raises(gcm.GcmError, match="no lack of fit"):
         gcm.GrowthCurve.from_wide(dental, AGES, degree=3).test("degree")
+
+
+def test_a_labelled_null_is_matched_by_name(fit):
+    assert fit.test(null=fit.coef.iloc[::-1, ::-1]).pvalue == pytest.approx(1)
+    gap = fit.coef["sex[boy]"] - fit.coef["sex[girl]"]
+    assert fit.test(D=[1, -1], null=gap[::-1]).pvalue == pytest.approx(1)
+    with pytest.raises(gcm.GcmError, match="must be labelled"):
+        fit.test(D=[1, -1], null=gap.set_axis(["a", "b"]))
+
+
+def test_several_names_at_once(dental):
+    fit = gcm.GrowthCurve.from_wide(dental.assign(x=np.sin(dental.index)), AGES, between="sex + x")
+    assert fit.test("same", of=["x", "sex"]).pvalue == pytest.approx(fit.test("same").pvalue)

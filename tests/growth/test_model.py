@@ -95,3 +95,9 @@ def changed(matrix, row, values):
 def test_bad_matrices_are_explained(spoil, message):
     with pytest.raises(gcm.GcmError, match=message):
         gcm.GrowthCurve(*spoil(*reference.random_growth(0)))
+
+
+def test_row_labels_that_partly_match_are_refused(dental):
+    X = pd.DataFrame({"one": 1, "age": AGES}).rename(index={"age8": "Age8"})
+    with pytest.raises(gcm.GcmError, match="label their rows differently"):
+        gcm.GrowthCurve(dental[list(AGES)].T, X, np.ones(27))
