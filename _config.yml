@@ -48,8 +48,14 @@ sphinx:
       preamble: |
         \usepackage{adjustbox}
         \setcounter{tocdepth}{1}
+        \setcounter{secnumdepth}{-1}
+      fvset: \fvset{fontsize=\footnotesize}
+      tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
       extraclassoptions: openany,oneside
       papersize: a4paper
+      makeindex: ""
+      printindex: ""
+    latex_use_xindy: false
     latex_toplevel_sectioning: chapter
     myst_heading_anchors: 3
     nb_merge_streams: true

@@ -12,6 +12,12 @@ EPS = float(np.finfo(float).eps)
 RANK_TOLERANCE = 1e-13
 
 _BLOCK_ROWS = 512
+_SLAB_ROWS = 16 * _BLOCK_ROWS
+
+
+def slabs(count: int) -> list[slice]:
+    """Cut rows into runs that fit in the cache, so that no step needs a full-size temporary."""
+    return [slice(start, start + _SLAB_ROWS) for start in range(0, count, _SLAB_ROWS)]
 
 
 def triangular_factor(matrix: Array) -> Array:
@@ -81,16 +87,17 @@ class Basis:
     def __init__(self, matrix: Array, sizes: Array | None = None) -> None:
         width = matrix.shape[1]
         weights = constant_weights(matrix) if sizes is None else None
-        shift = np.zeros((width, width))
+        origin, shift = np.zeros(width), np.zeros((width, width))
         if weights is not None:
             # Moving the origin into the data is exact for nearby numbers, and spares a
             # polynomial in calendar years most of its cancellation.
             middle = np.sort(matrix[:: 1 + len(matrix) // 99], axis=0)
             origin = np.where(weights == 0, middle[len(middle) // 2], 0.0)
-            matrix, shift = matrix - origin, np.outer(weights, origin)
+            shift = np.outer(weights, origin)
         centre, restore = np.eye(width) - shift, np.eye(width) + shift
 
-        factor = triangular_factor(matrix)
+        runs = slabs(len(matrix))
+        factor = triangular_factor(np.vstack([triangular_factor(matrix[r] - origin) for r in runs]))
         if sizes is None:
             sizes = np.linalg.norm(factor @ restore, axis=0)
         sizes = np.where(sizes > 0, sizes, 1.0)
@@ -100,12 +107,15 @@ class Basis:
 
         to_coef = right[:rank].T / singular[:rank] / sizes[:, None]
         from_coef = left[:, :rank].T @ factor
-        self.vectors = matrix @ to_coef
+        self.vectors = np.empty((len(matrix), rank))
+        for rows in runs:
+            np.matmul(matrix[rows] - origin, to_coef, out=self.vectors[rows])
         if self.condition > 100:
             # The product above is orthonormal only to about EPS * condition.
             polish = np.linalg.cholesky(self.vectors.T @ self.vectors).T
             undo = np.linalg.inv(polish)
-            self.vectors = self.vectors @ undo
+            for rows in runs:
+                self.vectors[rows] = self.vectors[rows] @ undo
             to_coef, from_coef = to_coef @ undo, polish @ from_coef
         self._contributions = np.linalg.norm(factor, axis=0)[:, None] * to_coef
         self._factors = centre, to_coef
@@ -139,11 +149,13 @@ class Basis:
     def split(self, values: Array) -> tuple[Array, Array]:
         """Return the coordinates of `values` in the basis, and their residuals."""
         coordinates = self.vectors.T @ values
-        residuals = self.vectors @ -coordinates
-        residuals += values
+        residuals, correction = np.empty(values.shape), np.zeros_like(coordinates)
+        for rows in slabs(len(values)):
+            residuals[rows] = values[rows] - self.vectors[rows] @ coordinates
+            correction += self.vectors[rows].T @ residuals[rows]
         # A second pass removes what rounding left of a large mean.
-        correction = self.vectors.T @ residuals
-        residuals -= self.vectors @ correction
+        for rows in slabs(len(values)):
+            residuals[rows] -= self.vectors[rows] @ correction
         return coordinates + correction, residuals
 
 

@@ -39,6 +39,14 @@ def invert(stack: Array) -> tuple[Array, Array]:
     if len(stack) == 1:
         pivot = np.where(stack > _SINGULAR, stack, np.nan)
         return 1 / pivot, np.log(pivot[0, 0])
+    if len(stack) == 2:
+        # Searching all pairs is common enough to deserve the explicit formula.
+        (a, b), (_, d) = stack
+        det = a * d - b * b
+        det[(det <= _SINGULAR * (a + d)) | (a <= _SINGULAR)] = np.nan
+        inverse = stack[::-1, ::-1] / det
+        inverse[0, 1] = inverse[1, 0] = -inverse[0, 1]
+        return inverse, np.log(det)
     swept = stack.copy()
     log_det = np.zeros(stack.shape[2])
     for i in range(len(stack)):

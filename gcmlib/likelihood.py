@@ -47,7 +47,7 @@ class _Problem:
         self._check_separate(terms)
         guess = _WEIGHT_STEP * self.ones
         fitted = differences.fitted_step(partial(self.terms, theta), self.ones, guess)
-        self._weight_step = guess if fitted is None else fitted
+        self._weight_step = (guess if fitted is None else fitted)[:1]
 
     def _check_separate(self, terms: Array) -> None:
         moved = np.random.default_rng(0).permutation(len(terms)) < len(terms) / 2
@@ -57,8 +57,8 @@ class _Problem:
 
     def terms(self, theta: Array, weights: Array | None = None) -> Array:
         try:
-            chosen = self.ones if weights is None else weights
-            return np.array(self._loglike(theta.copy(), chosen.copy()), dtype=float)
+            chosen = self.ones.copy() if weights is None else weights
+            return np.array(self._loglike(theta.copy(), chosen), dtype=float)
         except (ValueError, ArithmeticError):  # a trial step has left the parameter space
             return self.ones * np.nan
 

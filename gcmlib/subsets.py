@@ -11,6 +11,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from gcmlib.arrays import Array
+from gcmlib.basis import slabs
 from gcmlib.design import positions_of
 from gcmlib.errors import ArgumentError, UndefinedWarning, check_count, check_level, named, warn
 
@@ -86,8 +87,7 @@ class Deletion:
 
     def _batches(self, subsets: Subsets) -> tuple[pd.Index, list[tuple[Members, Members]]]:
         if subsets is None:
-            slices = [slice(start, start + BATCH) for start in range(0, len(self.cases), BATCH)]
-            return self.cases.copy(), [(rows, rows) for rows in slices]
+            return self.cases.copy(), [(rows, rows) for rows in slabs(len(self.cases))]
         index, positions = resolve(subsets, self.cases)
         sizes = np.array([len(members) for members in positions])
         batches: list[tuple[Members, Members]] = []
@@ -153,7 +153,7 @@ def combinations(count: int, size: int) -> Iterator[Array]:
     tables = [
         np.array([min(math.comb(c, j), total) for c in range(count)]) for j in range(1, size + 1)
     ]
-    step = max(1, 2 * BATCH // size)
+    step = max(1, BATCH // size)
     for start in range(0, total, step):
         ranks = np.arange(start, min(start + step, total))
         members = np.empty((size, len(ranks)), dtype=int)

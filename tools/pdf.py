@@ -11,7 +11,7 @@ import yaml
 from bs4 import BeautifulSoup, Tag
 from sphinx.util import texescape
 
-from tools.notebooks import ROOT, notebooks, read
+from tools.notebooks import ROOT, notebooks, pages, read
 
 SOURCE = ROOT / "_build" / "pdf"
 
@@ -65,13 +65,44 @@ def for_print(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
         notebook.cells.append(cell)
         if cell.cell_type == "markdown":
             cell.source = re.sub(r"^:class: dropdown\n", "", cell.source, flags=re.MULTILINE)
+        for output in cell.get("outputs", []):
+            if output.get("text", "").count("\n") > 100:
+                output.text = "This long output is in the notebook and on the web page."
         for output in [
             out for out in cell.get("outputs", []) if "text/html" in out.get("data", {})
         ]:
             cell.outputs.remove(output)
             latex = as_latex(output.data["text/html"])
-            notebook.cells.append(nbformat.v4.new_markdown_cell(f"```{{raw}} latex\n{latex}\n```"))
+            notebook.cells.append(nbformat.v4.new_markdown_cell(_raw(latex)))
     return notebook
+
+
+def _raw(latex: str) -> str:
+    return f"\n\n```{{raw}} latex\n{latex}\n```\n"
+
+
+def _number_as_on_the_web() -> None:
+    """Leave the front matter unnumbered, and make the reference pages appendices."""
+    front = SOURCE / f"{pages()[0]}.md"
+    text = re.sub(r"^## (.*)", r":::{rubric} \1\n:::", front.read_text("utf-8"), flags=re.MULTILINE)
+    title, body = text.split("\n", 1)
+    front.write_text(title + _raw(r"\chapter{Preface}") + body, "utf-8")
+    before = SOURCE / f"{pages()[pages().index(f'chapters/{notebooks()[0].stem}') - 1]}.md"
+    before.write_text(before.read_text("utf-8") + _raw(r"\setcounter{secnumdepth}{1}"), "utf-8")
+    last = SOURCE / notebooks()[-1].relative_to(ROOT)
+    notebook = read(last)
+    notebook.cells.append(nbformat.v4.new_markdown_cell(_raw(r"\appendix")))
+    nbformat.write(notebook, last)
+
+
+def _with_exercise_links(tex: str) -> str:
+    """Repair links to exercises, which sphinx-exercise points at labels that it never writes."""
+    numbers = dict(
+        re.findall(r"\\label\{exercise:(ex-[\w-]+)\}.*?Exercise ([\d.]+)", tex, re.DOTALL)
+    )
+    label = r"\\detokenize\{[\w/-]+:(ex-[\w-]+)\}"
+    tex = re.sub(rf"\\ref\{{{label}\}}", lambda match: numbers[match[1]], tex)
+    return re.sub(label, r"exercise:\1", tex)
 
 
 def main() -> Path:
@@ -92,10 +123,13 @@ def main() -> Path:
     (SOURCE / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
     for path in notebooks():
         nbformat.write(for_print(read(path)), SOURCE / path.relative_to(ROOT))
+    _number_as_on_the_web()
 
     book = Path(sys.executable).with_name("jupyter-book")
     subprocess.run([book, "build", SOURCE, "--builder", "latex", "--warningiserror"], check=True)
     latex = SOURCE / "_build" / "latex"
+    tex = latex / "book.tex"
+    tex.write_text(_with_exercise_links(tex.read_text("utf-8")), "utf-8")
     options = ["-pdf", "-dvi-", "-ps-", "-interaction=nonstopmode", "-halt-on-error", "-quiet"]
     subprocess.run(["latexmk", *options, "book.tex"], cwd=latex, check=True)
     return Path(shutil.copy(latex / "book.pdf", ROOT / "_build"))

@@ -16,7 +16,15 @@ PAPERS = {
     "kim-jung": "Kim and Jung",
     "zhang-tanaka": "Zhang and Tanaka",
 }
-_LISTED = 3
+_TITLES = {
+    "claims": "the text",
+    "estimates": "the estimates",
+    "table-1": "Table I",
+    "table-2": "Table II",
+    "table-5-1": "Table 5.1",
+    "tables-1-2": "Tables 1 and 2",
+}
+_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -74,18 +82,23 @@ def _plain(text: str) -> str:
 
 
 def _entry(group: Group) -> str:
-    if len(group.item) > _LISTED:
-        table = group.table.split("/")[1].replace("-", " ")
-        what = f"{len(group.item)} entries ({table})"
+    """Write one difference: what it is, why, its effect, and the values if they are few."""
+    rows = list(zip(group.item, group.printed, group.recomputed, strict=True))
+    if all(printed == "yes" for printed in group.printed):
+        heading, rows = "Does not hold: " + "; ".join(group.item), []
     else:
-        what = "; ".join(
-            f"{item} (printed: {printed}" + (f"; ours: {ours})" if ours else ")")
-            for item, printed, ours in zip(group.item, group.printed, group.recomputed, strict=True)
-        )
-    return (
-        f"- **{_plain(what)}.** {_plain(group.reason)} *Effect on the conclusion:* "
+        count = "One entry" if len(rows) == 1 else f"{len(rows)} entries"
+        heading = f"{count} in {_TITLES[group.table.split('/')[1]]}"
+    lines = [
+        f"- **{_plain(heading)}.** {_plain(group.reason)} *Effect on the conclusion:* "
         f"{_plain(group.effect)} {{ref}}`Evidence <{group.section}>`."
-    )
+    ]
+    if len(rows) <= _LISTED:
+        for item, printed, ours in rows:
+            lines.append(
+                f"  - {_plain(item)}: printed {printed}" + (f", ours {ours}" if ours else "")
+            )
+    return "\n".join(lines)
 
 
 def markdown() -> str:
