@@ -105,8 +105,14 @@ class Basis:
         self.rank = rank = int((singular > RANK_TOLERANCE).sum())
         self.condition = float(singular[0] / singular[rank - 1]) if rank else 1.0
 
-        to_coef = right[:rank].T / singular[:rank] / sizes[:, None]
-        from_coef = left[:, :rank].T @ factor
+        if rank == width:
+            # Tied singular vectors turn with rounding. This basis is unique, so seeded draws
+            # are the same on every machine.
+            from_coef = factor * np.sign(np.diag(factor))[:, None]
+            to_coef = np.linalg.inv(from_coef)
+        else:
+            from_coef = left[:, :rank].T @ factor
+            to_coef = right[:rank].T / singular[:rank] / sizes[:, None]
         self.vectors = np.empty((len(matrix), rank))
         for rows in runs:
             np.matmul(matrix[rows] - origin, to_coef, out=self.vectors[rows])

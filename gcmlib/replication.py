@@ -127,7 +127,7 @@ class Comparison:
     def _parts(self) -> list[Any]:
         rows = self._rows
         counts = Counter(rows["status"])
-        tally = ", ".join(f"{status}: {count}" for status, count in counts.most_common())
+        tally = " | ".join(f"{status}: {count}" for status, count in counts.most_common())
         reasons = list(dict.fromkeys(rows["reason"][rows["reason"] != ""]))
         marks = {reason: f" [{number}]" for number, reason in enumerate(reasons, start=1)}
         shown = rows[["printed", "recomputed"]].assign(

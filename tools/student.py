@@ -34,8 +34,8 @@ def write(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for path in notebooks():
         nbformat.write(without_solutions(read(path)), folder / path.name)
-    for name in "notation.md", "toolbox.md", "glossary.md":
-        shutil.copy(ROOT / "chapters" / name, folder)
+    for page in (ROOT / "chapters").glob("*.md"):
+        shutil.copy(page, folder)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,6 @@ import pandas as pd
 from formulaic import SimpleFormula
 
 from gcmlib.arrays import Array, Seed, random_generator
-from gcmlib.basis import Basis
 from gcmlib.design import aligned, as_table, check_columns, complete_cases, is_labelled, numeric
 from gcmlib.display import Summarised, Summary
 from gcmlib.errors import ArgumentError, DataError, DesignError, check_choice, check_count, named
@@ -402,13 +401,9 @@ class GrowthCurve(Summarised):
         )
         table = np.full((len(defined), 2), np.nan)
         for row in np.flatnonzero(defined):
-            kept = np.delete(np.arange(core.n), positions[row])
-            basis = Basis(core.between[kept])
-            deleted = Canonical(self._responses.iloc[kept], core.within, basis)
-            coef = posterior.sample(deleted, draws, generator).coef
-            log_ratio = posterior.log_density(deleted, coef)
-            log_ratio -= posterior.log_density(core, coef @ basis.to_coef.T)
-            log_ratio -= core.m * np.linalg.slogdet(basis.to_coef)[1]
+            log_ratio = posterior.log_ratios(
+                core, self._responses, positions[row], draws, generator
+            )
             table[row] = log_ratio.mean(), log_ratio.std(ddof=1) / np.sqrt(draws)
         return pd.DataFrame(table, defined.index, ["kl_coef", "stderr"])
 

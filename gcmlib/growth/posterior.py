@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
 from gcmlib.arrays import Array
-from gcmlib.basis import triangular_factor
+from gcmlib.basis import Basis, triangular_factor
 from gcmlib.growth.canonical import Canonical
 
 
@@ -60,3 +61,16 @@ def log_density(fit: Canonical, coef: Array) -> Array:
     constant = special.multigammaln(n / 2, m) - special.multigammaln((n - r) / 2, m)
     kernel = np.linalg.slogdet(np.eye(m) + whitened @ whitened.mT)[1]
     return constant - m * r / 2 * np.log(np.pi) - log_scale - n / 2 * kernel
+
+
+def log_ratios(
+    fit: Canonical, responses: pd.DataFrame, subset: Array, size: int, rng: np.random.Generator
+) -> Array:
+    """Draw B without a subset, and return the log of that posterior over the full one."""
+    kept = np.delete(np.arange(fit.n), subset)
+    basis = Basis(fit.between[kept])
+    deleted = Canonical(responses.iloc[kept], fit.within, basis)
+    coef = sample(deleted, size, rng).coef
+    # The two fits have different bases for Z, so their densities differ by a Jacobian.
+    log_jacobian = fit.m * np.linalg.slogdet(basis.to_coef)[1]
+    return log_density(deleted, coef) - log_density(fit, coef @ basis.to_coef.T) - log_jacobian

@@ -50,6 +50,17 @@ def test_figures_have_alt_text_and_captions(path):
             assert following.cell_type == "markdown" and following.source.startswith("**")
 
 
+def test_references_across_chapters_spell_out_the_right_number():
+    texts = ["\n".join(cell.source for cell in read(path).cells) for path in notebooks()]
+    numbers = {
+        label: f"{chapter}.{count}"
+        for chapter, text in enumerate(texts, start=1)
+        for count, label in enumerate(re.findall(r"{prf:proposition}.*\n:label: (\S+)", text), 1)
+    }
+    cited = re.findall(r"`Proposition (\S+) <(\S+)>`", "\n".join(texts))
+    assert cited and all(numbers[label] == number for number, label in cited)
+
+
 def solutions(notebook):
     """The cells of each solution, found without the script that removes them."""
     starts, ends = (
