@@ -103,7 +103,7 @@ class Basis:
         sizes = np.where(sizes > 0, sizes, 1.0)
         left, singular, right = np.linalg.svd(factor / sizes)
         self.rank = rank = int((singular > RANK_TOLERANCE).sum())
-        self.condition = float(singular[0] / singular[rank - 1]) if rank else 1.0
+        condition = float(singular[0] / singular[rank - 1]) if rank else 1.0
 
         if rank == width:
             # Tied singular vectors turn with rounding. This basis is unique, so seeded draws
@@ -116,7 +116,7 @@ class Basis:
         self.vectors = np.empty((len(matrix), rank))
         for rows in runs:
             np.matmul(matrix[rows] - origin, to_coef, out=self.vectors[rows])
-        if self.condition > 100:
+        if condition > 100:
             # The product above is orthonormal only to about EPS * condition.
             polish = np.linalg.cholesky(self.vectors.T @ self.vectors).T
             undo = np.linalg.inv(polish)
@@ -128,7 +128,7 @@ class Basis:
         self.to_coef, self.from_coef = centre @ to_coef, from_coef @ restore
 
         # Entries at rounding level are set to zero, so that `null` shows which columns depend.
-        self._noise = min(1e-4, max(1e-10, 100 * EPS * self.condition))
+        self._noise = min(1e-4, max(1e-10, 100 * EPS * condition))
         null = unit_columns(sizes[:, None] * (centre @ (right[rank:].T / sizes[:, None])))
         self.null = np.where(np.abs(null) > self._noise, null, 0.0) / sizes[:, None]
 

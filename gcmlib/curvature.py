@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gcmlib.arrays import Array, finite_array, squared_lengths, unit_columns
+from gcmlib.basis import complement
 from gcmlib.design import check_unique, positions_of
 from gcmlib.display import Summarised, Summary
 from gcmlib.errors import ArgumentError, ConvergenceError, UndefinedWarning, check_count, warn
@@ -207,8 +208,7 @@ class Geometry:
             return LocalInfluence(scores, cases, overall)
         # The moves that leave the parameters of interest alone cost nothing in the profile.
         free = self._whiten[:, ~interest] @ null_space(self._jacobian[:, ~interest])
-        rest = np.linalg.qr(free, mode="complete")[0][:, free.shape[1] :]
-        return LocalInfluence(scores @ rest, cases, overall)
+        return LocalInfluence(scores @ complement(free), cases, overall)
 
 
 def normal_curvature(

@@ -58,8 +58,9 @@ def check_columns(data: Any, names: Iterable[Hashable]) -> None:
     """Refuse anything but a table that has each named column exactly once."""
     if not isinstance(data, pd.DataFrame):
         raise ArgumentError(f"data must be a pandas DataFrame, not {type(data).__name__}.")
-    names = list(names)
-    absent = [name for name in names if name not in list(data.columns)]
+    # A list, since an Index cannot look up an unhashable name, such as a list given by mistake.
+    names, present = list(names), list(data.columns)
+    absent = [name for name in names if name not in present]
     if absent:
         raise DataError(
             f"The table has no column {named(absent)}. Its columns are {named(data.columns, 30)}."

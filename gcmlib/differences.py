@@ -12,24 +12,19 @@ import numpy as np
 
 from gcmlib.arrays import Array
 
-# Each call returns a new array, which the code here may overwrite.
 Function: TypeAlias = Callable[[Array], Array]
 
 # Central differences at these fractions of a step, so weighted, have an error of order 6.
 _FRACTIONS, _WEIGHTS = (1.0, 0.5, 0.25), (1 / 45, -20 / 45, 64 / 45)
 
 
-def slope(function: Function, point: Array, step: Array) -> Array:
+def slope(function: Function, point: Array, step: Array | float) -> Array:
     """Return the derivative of function(point + t * step) at t = 0."""
-    terms = []
-    for t, weight in zip(_FRACTIONS, _WEIGHTS, strict=True):
-        change = function(point + t * step)
-        change -= function(point - t * step)
-        change *= weight / (2 * t)
-        terms.append(change)
-    terms[0] += terms[1]
-    terms[0] += terms[2]
-    return terms[0]
+    coarse, middle, fine = (
+        (function(point + t * step) - function(point - t * step)) * (weight / (2 * t))
+        for t, weight in zip(_FRACTIONS, _WEIGHTS, strict=True)
+    )
+    return coarse + middle + fine
 
 
 def bend(function: Function, point: Array, step: Array, centre: Array) -> float:

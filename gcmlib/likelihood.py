@@ -47,7 +47,7 @@ class _Problem:
         self._check_separate(terms)
         guess = _WEIGHT_STEP * self.ones
         fitted = differences.fitted_step(partial(self.terms, theta), self.ones, guess)
-        self._weight_step = (guess if fitted is None else fitted)[:1]
+        self._weight_step = _WEIGHT_STEP if fitted is None else float(fitted[0])
 
     def _check_separate(self, terms: Array) -> None:
         moved = np.random.default_rng(0).permutation(len(terms)) < len(terms) / 2
@@ -71,7 +71,7 @@ class _Problem:
     def by_weight(self, theta: Array) -> Array:
         """Differentiate each term by its own weight. One pass serves for all the cases."""
         step = self._weight_step
-        return differences.slope(partial(self.terms, theta), self.ones, step) / step[0]
+        return differences.slope(partial(self.terms, theta), self.ones, step) / step
 
     def steps(self, guesses: Array) -> Array:
         """Fit each guessed step to the likelihood, or failing that to the constraints."""

@@ -11,7 +11,7 @@ from pandas.api import types
 
 from gcmlib.contrasts import check_independent, identity_rows, row_space
 from gcmlib.design import check_columns, numeric, warn_of_lookalikes
-from gcmlib.errors import ArgumentError, CategoryWarning, DataError, GcmError, named, warn
+from gcmlib.errors import ArgumentError, CategoryWarning, DataError, named, warn
 from gcmlib.formula import SYNTAX, columns_used, declares_factor, names_in, parse
 
 _FORMATTED_NUMBER = r"[-+$€£]?\s*\d[\d.,\s]*%?"
@@ -97,7 +97,8 @@ class Design:
             positions += columns
         if not positions and name not in self.matrix.columns:
             for term, columns in self._spec.term_indices.items():
-                positions += columns * any(name in names_in(factor) for factor in term.factors)
+                if any(name in names_in(factor) for factor in term.factors):
+                    positions += columns
         chosen = identity_rows(self.matrix.columns).iloc[positions]
         if is_factor:
             values = self.matrix.to_numpy() * chosen.sum().to_numpy()
@@ -126,7 +127,7 @@ def _factors_of(name: str) -> set[str]:
     """Spell the factors of a term, such as "a:I(x**2)", as the formula's parser does."""
     try:
         (term,) = parse(f"0 + {name}")
-    except (GcmError, ValueError):
+    except ValueError:
         return {name}
     return {factor.expr for factor in term.factors}
 

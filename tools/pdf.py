@@ -65,15 +65,13 @@ def for_print(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
         notebook.cells.append(cell)
         if cell.cell_type == "markdown":
             cell.source = re.sub(r"^:class: dropdown\n", "", cell.source, flags=re.MULTILINE)
-        for output in cell.get("outputs", []):
-            if output.get("text", "").count("\n") > 100:
+        for output in list(cell.get("outputs", [])):
+            if "text/html" in output.get("data", {}):
+                cell.outputs.remove(output)
+                latex = as_latex(output.data["text/html"])
+                notebook.cells.append(nbformat.v4.new_markdown_cell(_raw(latex)))
+            elif output.get("text", "").count("\n") > 100:
                 output.text = "This long output is in the notebook and on the web page."
-        for output in [
-            out for out in cell.get("outputs", []) if "text/html" in out.get("data", {})
-        ]:
-            cell.outputs.remove(output)
-            latex = as_latex(output.data["text/html"])
-            notebook.cells.append(nbformat.v4.new_markdown_cell(_raw(latex)))
     return notebook
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from gcmlib.arrays import Array
+from gcmlib.arrays import Array, squared_lengths
 from gcmlib.basis import Basis, complement, orthonormal
 from gcmlib.errors import DesignError, named
 
@@ -52,7 +52,7 @@ class Canonical:
         self.rotation = np.hstack([complement(within), within])
 
         self.means, residuals = between.split(values)
-        spread = Basis(residuals, sizes=np.sqrt(np.einsum("ij,ij->j", values, values)))
+        spread = Basis(residuals, sizes=np.sqrt(squared_lengths(values.T)))
         del residuals
         if spread.rank < self.p:
             raise DesignError(

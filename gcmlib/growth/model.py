@@ -109,10 +109,11 @@ class GrowthCurve(Summarised):
         self._responses, self._within, self._between = (
             table.copy() for table in (responses, within, between)
         )
-        self._basis = full_rank_basis("Z", between, "Remove a term that the others determine.")
-        self._core = Canonical(responses, basis, self._basis)
-        self._to_within, self._to_between = to_within, self._basis.to_coef
-        self._times, self._design = times, design
+        self._between_basis = full_rank_basis(
+            "Z", between, "Remove a term that the others determine."
+        )
+        self._core = Canonical(responses, basis, self._between_basis)
+        self._to_within, self._times, self._design = to_within, times, design
 
     @classmethod
     def _from_parts(
@@ -221,14 +222,14 @@ class GrowthCurve(Summarised):
     @property
     def coef(self) -> pd.DataFrame:
         """The estimate of B, m x r, in plain powers of time."""
-        return self._like_coef(self._to_within @ self._core.coef @ self._to_between.T)
+        return self._like_coef(self._to_within @ self._core.coef @ self._between_basis.to_coef.T)
 
     @property
     def stderr(self) -> pd.DataFrame:
         """The standard errors of `coef`. Each ratio has a t law on n - r - p + m degrees."""
         core = self._core
         rows = np.linalg.norm(core.along_root @ self._to_within.T, axis=0)
-        columns = np.linalg.norm(core.weights @ self._to_between.T, axis=0)
+        columns = np.linalg.norm(core.weights @ self._between_basis.to_coef.T, axis=0)
         return self._like_coef(np.outer(rows, columns) / np.sqrt(core.df_error))
 
     @property
@@ -369,7 +370,7 @@ class GrowthCurve(Summarised):
         """
         draws = check_count("draws", draws)
         coef, cov = posterior.sample(self._core, draws, random_generator(rng))
-        return PosteriorDraws(self._to_within @ coef @ self._to_between.T, cov)
+        return PosteriorDraws(self._to_within @ coef @ self._between_basis.to_coef.T, cov)
 
     def exact_kl_coef(
         self, subsets: Subsets = None, rng: Seed = None, *, draws: int = 20_000
@@ -394,11 +395,10 @@ class GrowthCurve(Summarised):
         """
         core, draws = self._core, check_count("draws", draws, least=2)
         generator = random_generator(rng)
-        subsets = subsets if subsets is None else list(resolve(subsets, self.cases)[0])
+        positions: list[Array] | Array = np.arange(core.n)[:, None]
+        if subsets is not None:
+            subsets, positions = resolve(subsets, self.cases)
         defined = self.influence(subsets)["kl_coef"].notna()
-        positions = (
-            np.arange(core.n)[:, None] if subsets is None else resolve(subsets, self.cases)[1]
-        )
         table = np.full((len(defined), 2), np.nan)
         for row in np.flatnonzero(defined):
             log_ratio = posterior.log_ratios(
@@ -457,13 +457,15 @@ class GrowthCurve(Summarised):
         if question == "degree":
             if method == "hpd":
                 raise ArgumentError("The Bayesian test is about B, so 'degree' needs method='lr'.")
-            contrast = hypothesis.lack_of_fit(core, self._to_between, self._between.columns)
+            contrast = hypothesis.lack_of_fit(
+                core, self._between_basis.to_coef, self._between.columns
+            )
         else:
             if question is not None:
                 C, D = questions.for_question(
                     question, of, self._within, self._between, self._design
                 )
             contrast = hypothesis.coefficient_contrast(
-                core, C @ self._to_within, self._basis.in_basis(D).T
+                core, C @ self._to_within, self._between_basis.in_basis(D).T
             )
         return HypothesisTest(core, self.cases, contrast, null, words, method, box_terms)

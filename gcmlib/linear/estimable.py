@@ -42,7 +42,6 @@ def functions(of: Any, basis: Basis, terms: pd.Index, design: Design | None) -> 
         raise NotEstimableError(
             f"{named(rows.index[~estimable])} is not estimable, because the columns "
             f"{named(terms[basis.dependent])} depend on each other or are empty. Ask for a "
-            "contrast, such as "
-            "the difference of two levels, or for a factor by its name."
+            "contrast, such as the difference of two levels, or for a factor by its name."
         )
     return rows
