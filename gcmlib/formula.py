@@ -26,8 +26,9 @@ def parse(text: str) -> Any:
     if not isinstance(text, str):
         raise ArgumentError(f"A formula must be a string, such as '0 + sex', not {text!r}.")
     try:
-        tokens = list(tokenize(text))
-        _check_tokens([token.token if token.kind.value != "name" else "x" for token in tokens])
+        # Names and Python code are masked, so that only the formula's own operators are checked.
+        masked = ("name", "python")
+        _check_tokens(["x" if t.kind.value in masked else t.token for t in tokenize(text)])
         return Formula(text)
     except (FormulaicError, SyntaxError) as error:
         reason = str(error).splitlines()[0]

@@ -125,3 +125,8 @@ def test_bad_arguments_are_explained(dental, options, message):
 def test_duplicate_labels_are_refused(dental):
     with pytest.raises(gcm.GcmError, match="repeated: 1"):
         gcm.GrowthCurve.from_wide(dental.rename(index={2: 1}), AGES)
+
+
+def test_a_negation_inside_a_term_is_not_a_response(dental, fit):
+    negated = gcm.GrowthCurve.from_wide(dental, AGES, between="1 + I(~(sex == 'girl'))")
+    assert_frame_equal(negated.influence(), fit.influence())
