@@ -5,19 +5,19 @@ The public names are those listed here, and those that `plots` and
 """
 
 from gcmlib import plots, replication
-from gcmlib.components import PrincipalComponents
-from gcmlib.curvature import LocalInfluence, normal_curvature
 from gcmlib.datasets import data_path, load
-from gcmlib.divergence import kl_matrix_normal, kl_wishart
 from gcmlib.errors import GcmError, GcmWarning
-from gcmlib.growth.hypothesis import HypothesisTest
-from gcmlib.growth.model import GrowthCurve
-from gcmlib.growth.posterior import PosteriorDraws
-from gcmlib.likelihood import local_influence
-from gcmlib.linear.model import LinearModel
-from gcmlib.proportional import ProportionalCovariance, ProportionalityTest
-from gcmlib.reading.table import read_table
-from gcmlib.wilks import WilksLambda, wilks
+from gcmlib.inputs.files.reader import read_table
+from gcmlib.laws.divergence import kl_matrix_normal, kl_wishart
+from gcmlib.laws.wilks import WilksLambda, wilks
+from gcmlib.local.curvature import LocalInfluence, normal_curvature
+from gcmlib.local.likelihood import local_influence
+from gcmlib.models.components import PrincipalComponents
+from gcmlib.models.growth.hypothesis import HypothesisTest
+from gcmlib.models.growth.model import GrowthCurve
+from gcmlib.models.growth.posterior import PosteriorDraws
+from gcmlib.models.linear.model import LinearModel
+from gcmlib.models.proportional import ProportionalCovariance, ProportionalityTest
 
 __all__ = [
     "GcmError",

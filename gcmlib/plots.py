@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from gcmlib.arrays import Array, finite_array
-from gcmlib.design import aligned, as_table, numeric, positions_of
 from gcmlib.errors import ArgumentError, check_choice, check_count, named
-from gcmlib.growth.model import GrowthCurve
-from gcmlib.linear.model import LinearModel
+from gcmlib.inputs.tables import aligned, as_table, numeric, positions_of
+from gcmlib.models.growth.model import GrowthCurve
+from gcmlib.models.linear.model import LinearModel
+from gcmlib.numerics.arrays import Array, finite_array
 
 __all__ = ["index_plot", "leverage_plot", "profile_plot", "use_style"]
 

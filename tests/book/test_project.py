@@ -20,8 +20,11 @@ PUBLIC = [name for name in gcm.__all__ if name not in ("plots", "replication")] 
     for module in ("plots", "replication")
     for name in getattr(gcm, module).__all__
 ]
-TOP = {"plots", "replication", "datasets", "reading"}
-MODELS = {"growth", "linear", "proportional", "components"}
+LAYERS = [
+    *["plots", "replication", "datasets"],
+    *["models", "deletion", "local", "inputs", "laws", "numerics"],
+    *["display", "errors"],
+]
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -32,16 +35,13 @@ def test_each_public_name_is_in_the_reference_with_an_example(name):
 
 
 def test_imports_point_down_the_layers():
-    def layer(part):
-        return 2 if part in TOP else 1 if part in MODELS else 0
-
     for path in set((ROOT / "gcmlib").rglob("*.py")) - {ROOT / "gcmlib" / "__init__.py"}:
         own = path.relative_to(ROOT / "gcmlib").parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("gcmlib"):
                 for alias in node.names:
                     other = f"{node.module}.{alias.name}".split(".")[1]
-                    assert layer(other) <= layer(own), f"{own} imports {other}"
+                    assert LAYERS.index(other) >= LAYERS.index(own), f"{own} imports {other}"
 
 
 def test_the_readmes_example_runs(capsys):

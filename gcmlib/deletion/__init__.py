@@ -1,0 +1,1 @@
+"""Deleting cases from any model: named subsets, exhaustive search and simulated cutoffs."""

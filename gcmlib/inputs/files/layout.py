@@ -1,0 +1,106 @@
+"""Finding the header and the data among a file's rows."""
+
+import re
+import unicodedata
+from collections import Counter
+
+import pandas as pd
+
+from gcmlib.errors import ArgumentError, DataError, named
+from gcmlib.inputs.files.text import Rows
+
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
+_REMEDY = "Give the header's line number with header=, or names= if there is none."
+
+
+def _numbers(cells: list[str]) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _find_header(rows: Rows) -> int:
+    """Return the position of the first row that is as full as the data, titles aside."""
+    sample = [cells for _, cells in rows[:200]]
+    widths = Counter(len(cells) for cells in reversed(sample))
+    used = Counter(_filled(cells) for cells in reversed(sample)).most_common(1)[0][0]
+    width = widths.most_common(1)[0][0]
+    for position, cells in enumerate(sample):
+        # R and pandas leave the label column unnamed.
+        unnamed = not cells[0] and width > 1
+        if _filled(cells) + unnamed >= used and not any(cells[width:]):
+            # R's write.table has a heading for each column but its row numbers.
+            if position and cells[0] == "1" and len(sample[position - 1]) == width - 1:
+                return position - 1
+            _check_header(rows, position)
+            return position
+    raise DataError(f"No line looks like a header. {_REMEDY}")
+
+
+def _looks_like_data(header: list[str], body: list[list[str]]) -> bool:
+    """Tell a row of data from a header. Numbers can head columns, as times in rising order."""
+    numbers = [name for name in header if _NUMBER.fullmatch(name)]
+    if not numbers:
+        return False
+    times = pd.to_numeric(pd.Series(numbers).str.replace(",", "."), errors="coerce")
+    recurs = any(
+        name and name not in numbers and name in cells[column : column + 1]
+        for cells in body
+        for column, name in enumerate(header)
+    )
+    return recurs or header[0] in numbers or not (times.diff().iloc[1:] > 0).all()
+
+
+def _check_header(rows: Rows, position: int) -> None:
+    line, header = rows[position]
+    body = [cells for _, cells in rows[position + 1 : position + 200]]
+    above = [cells for _, cells in rows[:position]]
+    if _looks_like_data(header, body):
+        raise DataError(f"Line {line} looks like data, not like column names. {_REMEDY}")
+    if any(_numbers(cells) > 1 and _filled(cells) >= len(header) / 2 for cells in above):
+        raise DataError(f"There seem to be data above the header on line {line}. {_REMEDY}")
+    if len(body) > 1 and not _numbers(body[0]) and all(_numbers(cells) for cells in body[1:]):
+        raise DataError(
+            f"Lines {line} and {rows[position + 1][0]} both look like headers. Delete the one that "
+            "is a title or a row of units, or give the header's line number with header=."
+        )
+
+
+def arrange(rows: Rows, header: int | None, names: list[str] | None) -> pd.DataFrame:
+    """Return a table of text, indexed by line number."""
+    if not rows:
+        raise DataError("The file is empty.")
+    lines = [line for line, _ in rows]
+    if header is not None and header not in lines:
+        raise ArgumentError(f"header={header!r} is not the number of a line with text on it.")
+    if header is not None:
+        start = lines.index(header) + 1
+    else:
+        start = 0 if names is not None else _find_header(rows) + 1
+    columns, body = list(rows[start - 1][1] if names is None else names), rows[start:]
+    if not body:
+        raise DataError("There are no data below the header.")
+    if names is None and all(len(cells) == len(columns) + 1 and cells[-1] for _, cells in body):
+        columns.insert(0, "")  # R's write.table gives its row names no heading
+    while (
+        len(columns) > 1
+        and not columns[-1]
+        and not any(any(c[len(columns) - 1 :]) for _, c in body)
+    ):
+        columns.pop()
+    for line, cells in body:
+        if len(cells) < len(columns) or any(cells[len(columns) :]):
+            raise DataError(
+                f"Line {line} has {len(cells)} cells, but there are {len(columns)} columns: "
+                f"{named(cells)}. Write NA for a missing value, quote text that holds the "
+                "separator, and delete notes below the table."
+            )
+    table = pd.DataFrame([cells[: len(columns)] for _, cells in body], lines[start:], dtype=str)
+    kept = [i for i, name in enumerate(columns) if name or (table[i] != "").any()]
+    labels = [unicodedata.normalize("NFC", str(columns[i])) or f"column {i + 1}" for i in kept]
+    repeated = [name for name, count in Counter(labels).items() if count > 1]
+    if repeated:
+        raise DataError(f"The column names {named(repeated)} are repeated. Rename them.")
+    return table[kept].set_axis(labels, axis=1)

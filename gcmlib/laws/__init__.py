@@ -1,0 +1,1 @@
+"""Probability laws, and divergences between them."""

@@ -1,0 +1,108 @@
+"""The tails of minus the logarithm of Wilks' lambda, by inverting its Laplace transform.
+
+W = -log(lambda) is a sum of independent exponential variables and, when both dimensions are
+odd, of minus the logarithm of one Beta(a, 1/2) variable. Either tail of W is a contour integral
+of its transform. On a contour through the saddle point the integrand hardly changes sign, so
+the trapezoid rule keeps its relative accuracy however small the tail is.
+"""
+
+import numpy as np
+from scipy import special
+
+from gcmlib.numerics.arrays import Array
+
+# The contour is a hyperbola that opens to the left, in units of the saddle's width.
+_STEP = 0.06
+_NODES = np.arange(0, 6, _STEP)
+_CONTOUR = 1j * np.sinh(_NODES) - (np.cosh(_NODES) - 1) / 2
+_WEIGHTS = (np.cosh(_NODES) + 0.5j * np.sinh(_NODES)) * np.where(_NODES, 1, 0.5) * _STEP / np.pi
+
+_BATCH = 512
+
+
+def _log_half_ratio(z: Array) -> Array:
+    """Return log(gamma(z) / gamma(z + 1/2)), without cancellation when z is large."""
+    series = -np.log(z) / 2 + 1 / (8 * z) - 1 / (192 * z**3) + 1 / (640 * z**5)
+    series -= 17 / (14336 * z**7)
+    near = (np.abs(z) < 30) | ((z.real < 0) & (np.abs(z.imag) < 10))
+    series[near] = special.loggamma(z[near]) - special.loggamma(z[near] + 0.5)
+    return series
+
+
+class LogWilks:
+    """The distribution of W = -log(lambda), for a dimension of at least 2."""
+
+    def __init__(self, dim: int, df_error: int, df_hypothesis: int) -> None:
+        odd = dim % 2
+        # By the duplication formula, two neighbouring beta factors make df_hypothesis exponentials.
+        rates: list[Array] = [
+            (df_error - first - 1 + np.arange(df_hypothesis)) / 2 for first in range(odd, dim, 2)
+        ]
+        if odd:
+            rates.append(df_error / 2 + np.arange(df_hypothesis // 2))
+        self._rates, self._counts = np.unique(np.concatenate(rates), return_counts=True)
+        self._half = df_error / 2 + df_hypothesis // 2 if odd and df_hypothesis % 2 else None
+        # To place the contour, the half factor is near enough to half an exponential.
+        self._poles, self._orders = self._rates, self._counts.astype(float)
+        if self._half is not None:
+            self._poles = np.append(self._poles, self._half - 0.25)
+            self._orders = np.append(self._orders, 0.5)
+        self._mean = float((self._orders / self._poles).sum())
+        self._variance = float((self._orders / self._poles**2).sum())
+
+    def _log_transform(self, s: Array) -> Array:
+        total = np.zeros_like(s)
+        for rate, count in zip(self._rates, self._counts, strict=True):
+            total -= count * np.log(1 + s / rate)
+        if self._half is not None:
+            total += _log_half_ratio(self._half + s) - _log_half_ratio(np.array([self._half + 0j]))
+        return total
+
+    def _saddle(self, w: Array, upper: Array) -> Array:
+        """Find where exp(s w) transform(s) / |s| is least, left of 0 for the upper tail."""
+        low = np.where(upper, -self._rates[0], 1 / w)
+        high = np.where(upper, 0.0, (self._orders.sum() + 1) / w)
+        for _ in range(24):
+            s = (low + high) / 2
+            rising = w - 1 / s > (self._orders / (self._poles + s[:, None])).sum(axis=1)
+            low, high = np.where(rising, low, s), np.where(rising, s, high)
+        return (low + high) / 2
+
+    def _integrate(self, w: Array) -> Array:
+        upper = w > self._mean
+        saddle = self._saddle(w, upper)
+        bend = (self._orders / (self._poles + saddle[:, None]) ** 2).sum(axis=1) + saddle**-2
+        width = bend**-0.5
+        s = saddle[:, None] + width[:, None] * _CONTOUR
+        exponent = s * w[:, None] + self._log_transform(s)
+        peak = exponent[:, 0].real
+        terms = np.exp(exponent - peak[:, None]) * _WEIGHTS * width[:, None]
+        small = peak + np.log(np.abs((terms / s).real.sum(axis=1)))
+        large = np.log1p(-np.exp(small))
+        density = peak + np.log(terms.real.sum(axis=1))
+        return np.array([np.where(upper, large, small), np.where(upper, small, large), density])
+
+    def log_tails(self, w: Array) -> Array:
+        """Return the logarithms of P(W <= w), of P(W > w) and of the density, for w > 0."""
+        parts = np.array_split(w, 1 + len(w) // _BATCH)
+        return np.concatenate([self._integrate(part) for part in parts], axis=1)
+
+    def quantile(self, lower: Array, upper: Array) -> Array:
+        """Solve P(W <= w) = lower, where lower + upper = 1, by Newton's method on log w."""
+        use_lower = lower < upper
+        target = np.log(np.minimum(lower, upper))
+        shape, scale = self._mean**2 / self._variance, self._variance / self._mean
+        w = scale * np.where(
+            use_lower, special.gammaincinv(shape, lower), special.gammainccinv(shape, upper)
+        )
+        for _ in range(100):
+            # Below this, lambda rounds to 1.
+            w = np.maximum(w, 1e-20)
+            log_lower, log_upper, log_density = self.log_tails(w)
+            tail = np.where(use_lower, log_lower, log_upper)
+            slope = np.where(use_lower, w, -w) * np.exp(log_density - tail)
+            step = np.clip((target - tail) / slope, -2, 2)
+            w = w * np.exp(step)
+            if ((np.abs(step) < 1e-8) | (w < 1e-20)).all():
+                break
+        return w

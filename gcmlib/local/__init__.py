@@ -1,0 +1,1 @@
+"""Local influence: the curvature of the likelihood displacement."""

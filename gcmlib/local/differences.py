@@ -1,0 +1,81 @@
+"""Numerical derivatives along given steps, by Richardson extrapolation.
+
+`scipy.differentiate` needs functions that are vectorised over the parameters, and steps on a
+known scale. A user's likelihood offers neither.
+"""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import TypeAlias
+
+import numpy as np
+
+from gcmlib.numerics.arrays import Array
+
+Function: TypeAlias = Callable[[Array], Array]
+
+# Central differences at these fractions of a step, so weighted, have an error of order 6.
+_FRACTIONS, _WEIGHTS = (1.0, 0.5, 0.25), (1 / 45, -20 / 45, 64 / 45)
+
+
+def slope(function: Function, point: Array, step: Array | float) -> Array:
+    """Return the derivative of function(point + t * step) at t = 0."""
+    coarse, middle, fine = (
+        (function(point + t * step) - function(point - t * step)) * (weight / (2 * t))
+        for t, weight in zip(_FRACTIONS, _WEIGHTS, strict=True)
+    )
+    return coarse + middle + fine
+
+
+def bend(function: Function, point: Array, step: Array, centre: Array) -> float:
+    """Return the second derivative of a function's summed values, given `centre`, its value."""
+    total = 0.0
+    for t, weight in zip(_FRACTIONS, _WEIGHTS, strict=True):
+        change = function(point + t * step) - centre
+        change += function(point - t * step)
+        change -= centre
+        total += change.sum() * weight / t**2
+    return total
+
+
+def hessian(function: Function, point: Array, steps: Array) -> Array:
+    """Return the second derivatives of a function's summed values, along the rows of `steps`."""
+    centre = function(point)
+    second = np.diag([bend(function, point, step, centre) for step in steps])
+    for i, j in combinations(range(len(steps)), 2):
+        # The midpoint of two steps stays inside any convex domain that holds both.
+        both = 4 * bend(function, point, (steps[i] + steps[j]) / 2, centre)
+        second[i, j] = second[j, i] = (both - second[i, i] - second[j, j]) / 2
+    return second
+
+
+def fitted_step(function: Function, point: Array, step: Array) -> Array | None:
+    """Rescale a step to move the function well above rounding, yet keep it nearly quadratic.
+
+    Return None if the function does not change in this direction.
+    """
+    centre = function(point)
+    typical = np.abs(centre).mean() or 1.0
+
+    def probe(trial: Array) -> tuple[Array, float]:
+        ahead, behind = function(point + trial), function(point - trial)
+        second = ahead + behind - 2 * centre
+        return second, np.maximum(np.abs(second).mean(), ((ahead - behind) ** 2).mean() / typical)
+
+    at_edge = False
+    for _ in range(60):
+        size = probe(step)[1] / (2e-3 * typical)
+        if not np.isfinite(size):
+            step, at_edge = step / 8, True
+        elif 0.25 < size < 4 or (at_edge and size < 4):
+            break
+        else:
+            step = step / np.clip(np.sqrt(size), 1e-2, 1e2)
+    else:
+        return None
+    for _ in range(20):
+        second, half = probe(step)[0], probe(step / 2)[0]
+        if np.abs(second - 4 * half).mean() <= 1e-3 * np.abs(second).mean() + 1e-12 * typical:
+            break
+        step = step / 2
+    return step

@@ -1,0 +1,249 @@
+"""Local influence for a likelihood that the user writes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gcmlib.errors import AccuracyWarning, ArgumentError, ConvergenceError, named, warn
+from gcmlib.local import differences
+from gcmlib.local.curvature import Geometry, LocalInfluence, case_labels, interest_mask
+from gcmlib.numerics.arrays import Array, finite_array, real_array
+
+_WEIGHT_STEP = 0.02
+# How far theta may be from the maximum, in standard errors, and from the constraints, in steps.
+_STATIONARY, _FEASIBLE = 1e-2, 1e-3
+_FLAT = (
+    "theta is not a strict maximum: the log-likelihood is flat in some feasible direction. "
+    "Check that the parameters are identified, and centre any covariate that is far from zero."
+)
+
+
+class _Problem:
+    """A user's functions, checked, with NaN outside their domains."""
+
+    def __init__(
+        self,
+        loglike: Callable[..., Any],
+        constraints: Callable[..., Any] | None,
+        theta: Array,
+        n: int,
+    ) -> None:
+        self._loglike, self._constraints = loglike, constraints or (lambda _: ())
+        self.theta, self.ones = theta, np.ones(n)
+        terms = real_array("loglike's result", loglike(theta.copy(), self.ones.copy()))
+        if terms.shape != (n,):
+            raise ArgumentError(
+                f"loglike must return one term for each of the {n} cases, not an array of shape "
+                f"{terms.shape}. Do not sum the terms."
+            )
+        if not np.isfinite(terms).all():
+            raise ArgumentError("loglike is not finite at theta.")
+        self.violation = finite_array(
+            "The constraints' value", self._constraints(theta.copy())
+        ).ravel()
+        self._check_separate(terms)
+        guess = _WEIGHT_STEP * self.ones
+        fitted = differences.fitted_step(partial(self.terms, theta), self.ones, guess)
+        self._weight_step = _WEIGHT_STEP if fitted is None else float(fitted[0])
+
+    def _check_separate(self, terms: Array) -> None:
+        moved = np.random.default_rng(0).permutation(len(terms)) < len(terms) / 2
+        change = np.abs(self.terms(self.theta, 1 + _WEIGHT_STEP * moved) - terms)
+        if change[~moved].max(initial=0) > 1e-9 * np.abs(terms).max():
+            raise ArgumentError("Term i of loglike must depend on the weight w[i] alone.")
+
+    def terms(self, theta: Array, weights: Array | None = None) -> Array:
+        try:
+            chosen = self.ones.copy() if weights is None else weights
+            return np.array(self._loglike(theta.copy(), chosen), dtype=float)
+        except (ValueError, ArithmeticError):  # a trial step has left the parameter space
+            return self.ones * np.nan
+
+    def constraints(self, theta: Array) -> Array:
+        try:
+            return np.array(self._constraints(theta.copy()), dtype=float).ravel()
+        except (ValueError, ArithmeticError):
+            return self.violation * np.nan
+
+    def by_weight(self, theta: Array) -> Array:
+        """Differentiate each term by its own weight. One pass serves for all the cases."""
+        step = self._weight_step
+        return differences.slope(partial(self.terms, theta), self.ones, step) / step
+
+    def steps(self, guesses: Array) -> Array:
+        """Fit each guessed step to the likelihood, or failing that to the constraints."""
+        steps = []
+        for guess in guesses:
+            step = differences.fitted_step(self.terms, self.theta, guess)
+            step = 10 * guess if step is None else step
+            for _ in range(20):
+                if np.isfinite([self.constraints(self.theta + s) for s in (step, -step)]).all():
+                    break
+                step = step / 8
+            steps.append(step)
+        return np.array(steps)
+
+
+def _finite(derivatives: Array) -> Array:
+    if not np.isfinite(derivatives).all():
+        raise ConvergenceError(
+            "The derivatives are not finite. theta must be a maximum inside the parameter space, "
+            "and loglike must accept weights near 1."
+        )
+    return derivatives
+
+
+class _Expansion(NamedTuple):
+    """The gradient, the Jacobian and the Lagrangian's Hessian, in units of the steps."""
+
+    steps: Array
+    gradient: Array
+    jacobian: Array
+    hessian: Array
+    lagrangian: differences.Function
+
+
+def _expand(problem: _Problem, steps: Array) -> _Expansion:
+    theta = problem.theta
+    gradient = _finite(np.array([differences.slope(problem.terms, theta, s).sum() for s in steps]))
+    jacobian = _finite(
+        np.array([differences.slope(problem.constraints, theta, s) for s in steps]).T
+    )
+    lengths = np.linalg.norm(jacobian, axis=1)
+    broken = np.abs(problem.violation) > _FEASIBLE * lengths
+    if broken.any():
+        raise ConvergenceError(
+            f"theta is infeasible: constraint {named(np.flatnonzero(broken))} has the value "
+            f"{named(problem.violation[broken])}, not 0. Fit the model under the constraints."
+        )
+    lengths[lengths == 0] = 1.0
+    multipliers = np.linalg.lstsq(jacobian.T / lengths, gradient, rcond=1e-8)[0] / lengths
+
+    def lagrangian(point: Array) -> Array:
+        terms = problem.terms(point)
+        terms[0] -= multipliers @ problem.constraints(point)
+        return terms
+
+    second = _finite(differences.hessian(lagrangian, theta, steps))
+    return _Expansion(steps, gradient, jacobian, second, lagrangian)
+
+
+def _separated(steps: Array, second: Array, interest: Array) -> Array | None:
+    """Turn the steps to the Hessian's axes, if the parameters are nearly collinear.
+
+    Steps of the other parameters stay among those parameters, which keeps the profile intact.
+    """
+    least, most = np.linalg.eigvalsh(-second)[[0, -1]]
+    if second.diagonal().max() >= 0 or not -1e-5 * most < least < 1e-3 * most:
+        return None
+    order = np.argsort(interest, kind="stable")
+    floor = max(1e-9 * most, -2 * least) * np.eye(len(steps))
+    root = np.linalg.cholesky(floor - second[np.ix_(order, order)])
+    turned = np.empty_like(steps)
+    turned[order] = np.linalg.solve(root, steps[order]) * np.sqrt(most)
+    return turned
+
+
+def _well_conditioned(problem: _Problem, interest: Array) -> _Expansion:
+    """Expand along the parameters, and then along better axes if need be."""
+    sizes = np.where(problem.theta == 0, 1.0, np.abs(problem.theta))
+    axes = problem.steps(np.diag(1e-3 * sizes))
+    expansion = _expand(problem, axes)
+    for _ in range(3):
+        turned = _separated(expansion.steps, expansion.hessian, interest)
+        if turned is None:
+            break
+        steps = problem.steps(turned)
+        if np.abs(steps / axes.diagonal()).max() > 1e10:
+            raise ConvergenceError(_FLAT)
+        expansion = _expand(problem, steps)
+    return expansion
+
+
+def _check_accuracy(problem: _Problem, expansion: _Expansion, root: Array) -> None:
+    """Differentiate again, with other steps, in the directions that the result rests on."""
+    centre, error = expansion.lagrangian(problem.theta), 0.0
+    for direction in root.T:
+        length = 0.7 / np.abs(direction).sum()
+        step = length * direction @ expansion.steps
+        second = differences.bend(expansion.lagrangian, problem.theta, step, centre)
+        error = max(error, abs(second / length**2 + 1))
+    if not error < 1e-5:
+        warn(
+            f"Two step sizes give second derivatives that differ by {error:.0e} of their size, and "
+            "the curvatures are no better. The likelihood may not be smooth, or its parameters "
+            "may be nearly collinear. Reparametrise, or give normal_curvature exact derivatives.",
+            AccuracyWarning,
+        )
+
+
+def local_influence(
+    loglike: Callable[[Array, Array], ArrayLike],
+    theta: ArrayLike,
+    cases: Any,
+    constraints: Callable[[Array], ArrayLike] | None = None,
+    interest: Any = None,
+) -> LocalInfluence:
+    """Compute Cook's curvatures for your own model, finding the derivatives numerically.
+
+    For q parameters it calls `loglike` about ``3 q**2 + 60 q`` times, whatever the number of
+    cases. For a smooth likelihood the results are good to about six digits, if `theta` is.
+    A warning says when the derivatives fall short of five.
+
+    Parameters
+    ----------
+    loglike : callable
+        ``loglike(theta, w)`` returns the n cases' log-likelihood terms. Term i depends on
+        ``w[i]`` alone, and ``w = 1`` is the unperturbed model.
+    theta : array_like, q
+        The maximum likelihood estimate, under the constraints if there are any. One that is
+        infeasible, or over a hundredth of a standard error from a maximum, is refused.
+    cases : int or list of labels
+        The number of cases, or their labels.
+    constraints : callable, optional
+        ``constraints(theta)`` returns values that the model holds at zero.
+    interest : list of int, optional
+        The positions in `theta` of the parameters of interest; by default all.
+
+    Returns
+    -------
+    LocalInfluence
+
+    Examples
+    --------
+    >>> counts = np.array([2, 3, 1, 2, 12])
+    >>> def poisson(theta, w):
+    ...     return w * (counts * np.log(theta[0]) - theta[0])
+    >>> local = gcm.local_influence(poisson, [counts.mean()], cases=list("abcde"))
+    >>> round(local.max_curvature, 6), local.direction.idxmax()
+    (8.2, 'e')
+    """
+    point, labels = np.atleast_1d(finite_array("theta", theta)), case_labels(cases)
+    if point.ndim != 1 or not point.size:
+        raise ArgumentError(f"theta must be a vector; its shape is {point.shape}.")
+    if not callable(loglike) or not (constraints is None or callable(constraints)):
+        raise ArgumentError("loglike and constraints must be functions.")
+    chosen = interest_mask(interest, len(point))
+    with np.errstate(all="ignore"):
+        problem = _Problem(loglike, constraints, point, len(labels))
+        expansion = _well_conditioned(problem, chosen)
+        steps, gradient, jacobian, second, _ = expansion
+        delta = _finite(np.array([differences.slope(problem.by_weight, point, s) for s in steps]))
+
+    # The steps are natural units already; this keeps a diagonal of mere noise from resetting them.
+    floor = np.full(len(point), np.abs(second).max())
+    geometry = Geometry(second, jacobian, floor)
+    if np.linalg.norm(geometry.root.T * np.sqrt(floor[0]), 2) > 1e4:
+        raise ConvergenceError(_FLAT)
+    distance = float(np.linalg.norm(gradient @ geometry.root))
+    if distance > _STATIONARY:
+        raise ConvergenceError(
+            f"theta is not a maximum: it is about {distance:.2g} standard errors from one. "
+            "Fit the model to a tighter tolerance, and check that a maximum exists."
+        )
+    with np.errstate(all="ignore"):
+        _check_accuracy(problem, expansion, geometry.root)
+    return geometry.influence(delta.T @ geometry.root, chosen, labels)

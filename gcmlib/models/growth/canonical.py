@@ -1,0 +1,103 @@
+"""The growth curve model as one ordinary regression.
+
+Split each case's p responses into m that lie along the curves and p - m that lie across them.
+The second part has mean zero. The model is then a multivariate regression of the first part on
+Z and on the second part. Everything here is in orthonormal bases for X and Z, so the
+coefficient matrix is C with X B Z = within @ C @ between.T.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from gcmlib.errors import DesignError, named
+from gcmlib.numerics.arrays import Array, squared_lengths
+from gcmlib.numerics.basis import Basis, complement, orthonormal
+
+
+def full_rank_basis(name: str, design: pd.DataFrame, remedy: str) -> Basis:
+    """Return a basis for a design's columns, or name those that depend on each other."""
+    basis = Basis(design.to_numpy())
+    if basis.rank < design.shape[1]:
+        raise DesignError(
+            f"{name} has {design.shape[1]} terms but rank {basis.rank}; the dependence involves "
+            f"{named(design.columns[basis.dependent])}. {remedy}"
+        )
+    return basis
+
+
+class Canonical:
+    """The factorisation that every estimate and diagnostic is read from.
+
+    Attributes
+    ----------
+    between, across, along : ndarray
+        n x r, n x (p - m) and n x m; together their columns are orthonormal. They span Z, what
+        the responses across the curves add to Z, and the regression's residuals.
+    across_root, along_root : ndarray
+        Triangular roots of the sums of squares that go with `across` and `along`.
+    slopes : ndarray, (p - m) x m
+        The regression's coefficients on the responses across the curves.
+    drift : ndarray, r x (p - m)
+        The fitted means across the curves, whitened. The model says that they are noise.
+    coef : ndarray, m x r
+        The estimate of C.
+    """
+
+    def __init__(self, responses: pd.DataFrame, within: Array, between: Basis) -> None:
+        values = responses.to_numpy()
+        self.n, self.p = values.shape
+        self.m, self.r = within.shape[1], between.rank
+        self.within, self.between = within, between.vectors
+        self.rotation = np.hstack([complement(within), within])
+
+        self.means, residuals = between.split(values)
+        spread = Basis(residuals, sizes=np.sqrt(squared_lengths(values.T)))
+        del residuals
+        if spread.rank < self.p:
+            raise DesignError(
+                "The residual matrix S is singular: within groups, a combination of the responses "
+                f"{named(responses.columns[spread.dependent])} is constant. This happens when "
+                "responses sum to a constant, or one is fixed or copies another. Leave one out."
+            )
+        self.residual_root = spread.from_coef
+        turn, root = np.linalg.qr(self.residual_root @ self.rotation)
+        cut = self.p - self.m
+        self.across, self.along = spread.vectors @ turn[:, :cut], spread.vectors @ turn[:, cut:]
+        self.across_root, self.along_root = root[:cut, :cut], root[cut:, cut:]
+
+        self.means_across = self.means @ self.rotation[:, :cut]
+        self.slopes = np.linalg.solve(self.across_root, root[:cut, cut:])
+        self.drift = np.linalg.solve(self.across_root.T, self.means_across.T).T
+        self.coef = (self.means @ within - self.means_across @ self.slopes).T
+        # The estimate is (responses along the curves) @ [between, across] @ weights.
+        self.weights = np.vstack([np.eye(self.r), -self.drift.T])
+        self.coef_span = orthonormal(self.weights)
+
+    @property
+    def df_error(self) -> int:
+        """The regression's residual degrees of freedom."""
+        return self.n - self.r - self.p + self.m
+
+    @property
+    def df_posterior(self) -> int:
+        """The degrees of freedom of the matrix-t posterior."""
+        return self.n - self.m - self.r + 1
+
+    def cov(self) -> Array:
+        """Return the maximum likelihood estimate of the covariance."""
+        root = np.vstack([self.residual_root, self.means - (self.within @ self.coef).T])
+        return root.T @ root / self.n
+
+    def loglik(self) -> float:
+        """Return the maximised log-likelihood."""
+        log_det = 2 * sum(
+            np.linalg.slogdet(root)[1]
+            for root in (self.across_root, self.along_root, self.coef_span.T @ self.weights)
+        )
+        return float(-self.n / 2 * (log_det + self.p * (np.log(2 * np.pi / self.n) + 1)))
+
+    def whiten(self, shift: Array) -> Array:
+        """Scale changes in C (..., m, r) by the posterior's row and column dispersions."""
+        rows = linalg.solve_triangular(self.along_root, np.eye(self.m), trans="T")
+        return rows @ shift @ np.linalg.inv(self.coef_span.T @ self.weights)

@@ -1,0 +1,251 @@
+"""Tests of C B D = null, and of the curves' form, by Wilks' ratio."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gcmlib.deletion.subsets import Deletion, Measures, Members, Subsets
+from gcmlib.display import Summarised, Summary
+from gcmlib.errors import ArgumentError, check_level
+from gcmlib.inputs.contrasts import by_term
+from gcmlib.laws.wilks import WilksLambda, wilks
+from gcmlib.models.growth.canonical import Canonical
+from gcmlib.models.growth.influence import UNDEFINED, check_deletable
+from gcmlib.numerics import blocks
+from gcmlib.numerics.arrays import Array, finite_array
+
+_METHODS = {"lr": "Likelihood-ratio test", "hpd": "Bayesian (HPD) test"}
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Some coefficients of a multivariate regression, in whitened coordinates.
+
+    The regression has the orthonormal `regressors` and `residuals`. The estimate is
+    ``row_root.T @ whitened @ column_root``, where `whitened` holds the whitened responses'
+    coordinates along ``regressors @ tested``.
+    """
+
+    regressors: tuple[Array, ...]
+    residuals: Array
+    tested: Array
+    responses: Array
+    row_root: Array
+    column_root: Array
+    whitened: Array
+    estimate: pd.DataFrame
+
+    def whitened_gap(self, null: Array) -> Array:
+        """Return the whitened distance from `null` to the estimate."""
+        rows = np.linalg.solve(self.row_root.T, null)
+        return self.whitened - np.linalg.solve(self.column_root.T, rows.T).T
+
+
+def coefficient_contrast(fit: Canonical, C: pd.DataFrame, D: pd.DataFrame) -> Contrast:
+    """Set up C B D, with C and D in canonical coordinates."""
+    responses, row_root = np.linalg.qr(fit.along_root @ C.to_numpy().T)
+    tested, column_root = np.linalg.qr(fit.weights @ D.to_numpy())
+    estimate = pd.DataFrame(C.to_numpy() @ fit.coef @ D.to_numpy(), C.index, D.columns)
+    whitened = responses.T @ fit.whiten(fit.coef) @ fit.coef_span.T @ tested
+    regressors = (fit.between, fit.across)
+    return Contrast(
+        regressors, fit.along, tested, responses, row_root, column_root, whitened, estimate
+    )
+
+
+def lack_of_fit(fit: Canonical, to_terms: Array, terms: pd.Index) -> Contrast:
+    """Set up the means across the curves, which are zero if the curves have the right form."""
+    cut = fit.p - fit.m
+    if not cut:
+        raise ArgumentError(
+            "With as many coefficients as times the curves fit any means, so there is no lack of "
+            "fit to test. Lower the degree."
+        )
+    tested, column_root = np.linalg.qr(to_terms.T)
+    rows = [f"departure {i + 1}" for i in range(cut)]
+    estimate = pd.DataFrame((to_terms @ fit.means_across).T, rows, terms)
+    roots, whitened = (fit.across_root, column_root), fit.drift.T @ tested
+    return Contrast((fit.between,), fit.across, tested, np.eye(cut), *roots, whitened, estimate)
+
+
+def _ratio(gap: Array) -> float:
+    return float(np.exp(-np.log1p(np.linalg.svd(gap, compute_uv=False) ** 2).sum()))
+
+
+class HypothesisTest(Summarised):
+    """The result of `GrowthCurve.test`.
+
+    Examples
+    --------
+    >>> fit = gcm.GrowthCurve.from_long(
+    ...     gcm.load("sitka"), "log_size", "day", "tree", degree=3, between="treat"
+    ... )
+    >>> test = fit.test("parallel")
+    >>> test.hypothesis
+    'the curves are parallel'
+    >>> test.intervals().shape, test.influence().shape
+    ((3, 3), (79, 2))
+    """
+
+    def __init__(
+        self,
+        fit: Canonical,
+        cases: pd.Index,
+        contrast: Contrast,
+        null: object,
+        words: str,
+        method: str,
+        box_terms: int | None,
+    ) -> None:
+        self._fit, self._cases, self._contrast = fit, cases, contrast
+        self._words, self._method, self._box_terms = words, method, box_terms
+        self._null = self._shaped("null", null)
+        self._gap = contrast.whitened_gap(self._null)
+        self._pvalue = float(self._tail(self.statistic, deleted=0))
+
+    def _shaped(self, name: str, value: object) -> Array:
+        estimate = self._contrast.estimate
+        if isinstance(value, pd.DataFrame):
+            rows = pd.DataFrame(by_term(name, value, estimate.columns), value.index)
+            value = by_term(name, rows.T, estimate.index).T
+        elif isinstance(value, pd.Series):
+            value = by_term(name, value, estimate.axes[len(estimate) == 1]).ravel()
+        array, shape = finite_array(name, value), estimate.shape
+        is_vector = array.ndim == 1 and min(shape) == 1 and len(array) == max(shape)
+        if array.ndim and not is_vector and array.shape != shape:
+            raise ArgumentError(
+                f"{name} must be a number or have the shape of C B D, {shape}, not {array.shape}."
+            )
+        return array.reshape(shape) if array.ndim else np.full(shape, array)
+
+    def _law(self, deleted: int) -> WilksLambda:
+        fit, (c, d) = self._fit, self._gap.shape
+        if self._method == "hpd":
+            return wilks(c, fit.df_posterior + c - 1 - deleted, d)
+        used = sum(part.shape[1] for part in self._contrast.regressors)
+        return wilks(c, fit.n - used - deleted, d)
+
+    def _tail(self, ratio: Array | float, deleted: int) -> Array:
+        law = self._law(deleted)
+        if self._box_terms is None:
+            return law.cdf(ratio)
+        return np.clip(law.box_cdf(ratio, self._box_terms), 0, 1)
+
+    @property
+    def hypothesis(self) -> str:
+        """The hypothesis, in words."""
+        return self._words
+
+    @property
+    def statistic(self) -> float:
+        """Wilks' ratio. It is 1 when the estimate meets the hypothesis exactly."""
+        return _ratio(self._gap)
+
+    @property
+    def pvalue(self) -> float:
+        """The probability of a ratio this small or smaller."""
+        return self._pvalue
+
+    @property
+    def law(self) -> WilksLambda:
+        """The distribution that the ratio is referred to."""
+        return self._law(0)
+
+    @property
+    def estimate(self) -> pd.DataFrame:
+        """The estimate of C B D."""
+        return self._contrast.estimate.copy()
+
+    def contains(self, value: object, level: float = 0.95) -> bool:
+        """Say whether a value of C B D lies in the HPD region, or for "lr" the confidence region.
+
+        Parameters
+        ----------
+        value : float or array_like, c x d
+            The value.
+        level : float
+            The region's exact probability.
+
+        Returns
+        -------
+        bool
+        """
+        check_level(level)
+        gap = self._contrast.whitened_gap(self._shaped("value", value))
+        return bool(self.law.cdf(_ratio(gap)) >= 1 - level)
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Return simultaneous intervals for the entries of C B D.
+
+        Each is the shadow of the region in `contains`, so together they hold with a
+        probability of at least `level`. They are credible intervals for the method "hpd",
+        and confidence intervals for "lr".
+
+        Parameters
+        ----------
+        level : float
+            The region's exact probability.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``lower`` and ``upper``, with a row for each entry.
+        """
+        check_level(level)
+        contrast = self._contrast
+        scales = [
+            np.linalg.norm(root, axis=0) for root in (contrast.row_root, contrast.column_root)
+        ]
+        reach = np.sqrt(1 / self.law.ppf(1 - level) - 1) * np.outer(*scales).ravel()
+        centre = contrast.estimate.to_numpy().ravel()
+        return pd.DataFrame(
+            {"estimate": centre, "lower": centre - reach, "upper": centre + reach},
+            index=pd.MultiIndex.from_product(contrast.estimate.axes),
+        )
+
+    def influence(self, subsets: Subsets = None) -> pd.DataFrame:
+        """Return the test's result without each case or subset, with no refitting.
+
+        Parameters
+        ----------
+        subsets : list of tuples of labels, optional
+            The subsets to delete. By default each case is deleted in turn.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``deleted_statistic`` and ``deleted_pvalue``.
+        """
+        return Deletion(self._cases, self._measure, UNDEFINED).table(subsets)
+
+    def _measure(self, members: Members) -> Measures:
+        contrast, gap = self._contrast, self._gap
+        regressors = np.concatenate([blocks.pick(part, members) for part in contrast.regressors], 2)
+        check_deletable(self._fit, len(regressors))
+        tested = regressors @ contrast.tested
+        residuals = blocks.pick(contrast.residuals, members) @ contrast.responses
+        restricted_root = np.linalg.cholesky(np.eye(len(gap)) + gap @ gap.T)
+        restricted = (residuals + tested @ gap.T) @ np.linalg.inv(restricted_root).T
+
+        def log_shrinkage(room: Array, rows: Array) -> Array:
+            """Return the change in the log determinant of a fit's residual sums of squares."""
+            return blocks.invert(room - blocks.gram(rows))[1] - blocks.invert(room)[1]
+
+        room = blocks.from_identity(blocks.gram(regressors))
+        change = log_shrinkage(room, residuals) - log_shrinkage(
+            room + blocks.gram(tested), restricted
+        )
+        ratio = np.minimum(self.statistic * np.exp(change), 1.0)
+        return {"deleted_statistic": ratio, "deleted_pvalue": self._tail(ratio, len(regressors))}
+
+    def summary(self) -> Summary:
+        """Return the hypothesis, the ratio and the p-value as a report."""
+        law = self.law
+        how = "exact" if self._box_terms is None else f"Box, {self._box_terms}-term"
+        lines = [
+            f"Hypothesis: {self._words}.",
+            f"Wilks' ratio {self.statistic:.6g} on ({law.dim}, {law.df_error}, "
+            f"{law.df_hypothesis}) degrees of freedom, p = {self.pvalue:.4g} ({how}).",
+        ]
+        return Summary(_METHODS[self._method], lines)

@@ -1,0 +1,47 @@
+"""From the argument ``of=`` to estimable functions of the coefficients."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gcmlib.errors import NotEstimableError, named
+from gcmlib.inputs.contrasts import combination, identity_rows, labelled_contrasts
+from gcmlib.inputs.design import Design, named_functions
+from gcmlib.numerics.arrays import unit_columns
+from gcmlib.numerics.basis import Basis
+
+
+def _everything(basis: Basis, terms: pd.Index) -> pd.DataFrame:
+    """Return a basis for all that is estimable, which keeps the earliest terms."""
+    if basis.rank == len(terms):
+        return identity_rows(terms)
+    directions = unit_columns(basis.null.T)
+    spare: list[int] = []
+    for term in reversed(range(len(terms))):
+        if np.linalg.matrix_rank(directions[:, [*spare, term]], tol=1e-8) > len(spare):
+            spare.append(term)
+    kept = np.setdiff1d(np.arange(len(terms)), spare)
+    rows = np.eye(len(terms))[kept]
+    weights = -np.linalg.solve(directions[:, spare], directions[:, kept]).T
+    lengths = np.linalg.norm(basis.null, axis=1)
+    rows[:, spare] = np.where(np.abs(weights) > 1e-10, weights, 0.0)
+    rows[:, spare] *= lengths[kept, None] / lengths[spare]
+    return pd.DataFrame(rows, index=[combination(row, terms) for row in rows], columns=terms)
+
+
+def functions(of: Any, basis: Basis, terms: pd.Index, design: Design | None) -> pd.DataFrame:
+    """Return a labelled row for each function that `of` names, once sure of its estimability."""
+    if of is None:
+        return _everything(basis, terms)
+    rows = named_functions(of, terms, design)
+    if rows is None:
+        rows = labelled_contrasts("of", of, terms)
+    estimable = basis.estimable(rows.to_numpy())
+    if not estimable.all():
+        raise NotEstimableError(
+            f"{named(rows.index[~estimable])} is not estimable, because the columns "
+            f"{named(terms[basis.dependent])} depend on each other or are empty. Ask for a "
+            "contrast, such as the difference of two levels, or for a factor by its name."
+        )
+    return rows

@@ -1,0 +1,300 @@
+"""The fitted linear model."""
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from gcmlib.deletion.subsets import Deletion, Measures, Members, Subsets, simulated_cutoffs
+from gcmlib.display import Summarised, Summary
+from gcmlib.errors import ArgumentError, DataError, DesignError, check_choice, named
+from gcmlib.inputs.contrasts import by_term
+from gcmlib.inputs.design import Design, variables
+from gcmlib.inputs.formula import both_sides, columns_used
+from gcmlib.inputs.tables import aligned, check_columns, check_unique, complete_cases, numeric
+from gcmlib.models.linear import bias, estimable
+from gcmlib.numerics.arrays import Array, Seed, finite_array, random_generator, unit_columns
+from gcmlib.numerics.basis import EPS, Basis, orthonormal
+
+
+class LinearModel(Summarised):
+    """The linear model y = X beta + error, for X of any rank.
+
+    Several methods take ``of``, the estimable functions of beta that matter. It is a name, a
+    list of names, or a matrix with a row for each function. A list of numbers is one such row. A
+    factor's name stands for all its contrasts, and a variable's name brings its interactions with
+    it, so that coding does not matter. None means all that is estimable.
+
+    Parameters
+    ----------
+    y : array_like, n
+        The response. Labelled inputs are matched by label.
+    X : array_like, n x p
+        The design. No intercept is added.
+    missing : {"drop", "raise"}
+        Whether to drop cases with missing values, with a warning, or to refuse them.
+
+    Examples
+    --------
+    >>> lm = gcm.LinearModel.from_formula("active ~ C(sex) + wgt + rest", gcm.load("pulse"))
+    >>> lm.estimate(["wgt", "rest"]).round(3)
+          estimate  stderr
+    wgt      0.119   0.042
+    rest     1.145   0.099
+    >>> lm.influence()["d"].nlargest(1).round(4).to_dict()
+    {179: 0.1346}
+    """
+
+    def __init__(self, y: Any, X: Any, *, missing: str = "drop") -> None:
+        response, design = complete_cases(missing, *map(numeric, aligned(y=y, X=X)))
+        if response.shape[1] != 1:
+            raise DataError(f"y must be a single column; it has {response.shape[1]}.")
+        self._cases, self._terms = design.index, design.columns
+        self._design: Design | None = None
+        self._basis = basis = Basis(design.to_numpy())
+        if not basis.rank:
+            raise DesignError("X has rank 0: all its entries are zero.")
+        values = response.to_numpy()[:, 0]
+        self._coordinates, residuals = basis.split(values)
+        noise = 32 * EPS * (np.linalg.norm(values) + basis.gross_size(self._coordinates))
+        rss = float(residuals @ residuals)
+        self._core = bias.LeastSquares(basis.vectors, residuals, rss, noise**2)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: pd.DataFrame, *, missing: str = "drop") -> Self:
+        """Fit a model given as a formula.
+
+        Parameters
+        ----------
+        formula : str
+            Such as "active ~ C(sex) + wgt". Put a name with spaces in backticks. A formula is
+            code, so use only one that you trust.
+        data : pandas.DataFrame
+            The table. Its index labels the cases.
+        missing : {"drop", "raise"}
+            Whether to drop cases with missing values, with a warning, or to refuse them.
+
+        Returns
+        -------
+        LinearModel
+        """
+        left, right = both_sides(formula)
+        check_columns(data, columns_used(left))
+        if not len(data):
+            raise DataError("The table is empty.")
+        check_unique(data.index)
+        response, covariates = complete_cases(
+            missing, numeric(data[list(columns_used(left))]), variables(right, data)
+        )
+        design = Design(right, covariates)
+        model = cls(Design(left, response).matrix, design.matrix)
+        model._design = design
+        return model
+
+    @property
+    def cases(self) -> pd.Index:
+        """The labels of the cases that were used."""
+        return self._cases.copy()
+
+    @property
+    def rank(self) -> int:
+        """The rank of X. A column that others reproduce to 13 digits adds nothing to it."""
+        return self._basis.rank
+
+    @property
+    def coef(self) -> pd.Series:
+        """The estimate of each coefficient; NaN for one that is not estimable on its own."""
+        values = self._basis.to_coef @ self._coordinates
+        return pd.Series(np.where(self._basis.dependent, np.nan, values), self._terms, name="coef")
+
+    @property
+    def sigma2(self) -> float:
+        """The unbiased estimate of the errors' variance."""
+        return float(self._core.rss / (self._core.df or np.nan))
+
+    @property
+    def fitted(self) -> pd.Series:
+        """The fitted values."""
+        return pd.Series(self._basis.vectors @ self._coordinates, self.cases, name="fitted")
+
+    @property
+    def residuals(self) -> pd.Series:
+        """The response less `fitted`."""
+        return pd.Series(self._core.residuals, self.cases, name="residual", copy=True)
+
+    def _functions(self, of: Any) -> pd.DataFrame:
+        """Return the functions in the coordinates of the orthonormal basis."""
+        rows = estimable.functions(of, self._basis, self._terms, self._design)
+        return self._basis.in_basis(rows)
+
+    def _interest(self, of: Any) -> Array | None:
+        return None if of is None else orthonormal(unit_columns(self._functions(of).to_numpy().T))
+
+    def _errors(self, beta: Any) -> Array:
+        values = by_term("beta", beta, self._terms).ravel()
+        if len(values) != len(self._terms):
+            raise ArgumentError(f"beta needs one value for each of {named(self._terms, 30)}.")
+        gap = self._coordinates - self._basis.from_coef @ values
+        return self._core.residuals + self._basis.vectors @ gap
+
+    def estimate(self, of: Any = None) -> pd.DataFrame:
+        """Estimate functions of the coefficients.
+
+        Parameters
+        ----------
+        of : str, list of str or array_like, optional
+            The functions; see the class.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate`` and ``stderr``, with a row for each function.
+        """
+        rows = self._functions(of)
+        stderr = np.linalg.norm(rows, axis=1) * np.sqrt(self.sigma2)
+        return pd.DataFrame({"estimate": rows @ self._coordinates, "stderr": stderr})
+
+    def summary(self) -> Summary:
+        """Return the estimates and their standard errors as a report."""
+        line = (
+            f"{len(self._cases):,} cases, {len(self._terms)} columns of rank {self.rank}. Residual "
+            f"variance {self.sigma2:.5g} on {self._core.df:,} degrees of freedom."
+        )
+        caption = "Coefficients" if self.rank == len(self._terms) else "Estimable functions"
+        return Summary("Linear model", [line], {caption: self.estimate()})
+
+    def influence(
+        self,
+        of: Any = None,
+        subsets: Subsets = None,
+        *,
+        beta: Any = None,
+        sigma2: float | None = None,
+    ) -> pd.DataFrame:
+        """Measure the effect of deleting cases, in closed form.
+
+        Parameters
+        ----------
+        of : str, list of str or array_like, optional
+            The functions; see the class.
+        subsets : list of tuples of labels, optional
+            The subsets to delete. By default each case is deleted in turn.
+        beta : array_like, optional
+            The true coefficients, as in a simulation.
+        sigma2 : float, optional
+            The true variance. Give it together with `beta`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``leverage`` (for a subset, the sum of its cases'), the distances ``d``, ``w`` and
+            ``c`` of Muñoz-Pichardo et al., and ``smed``, the fall in `sigma2` on deletion. Given
+            the truth, also ``d_star``, ``w_star``, ``c_star`` and ``smed_star``, which use the
+            true conditional bias. What is undefined is NaN, with a warning.
+        """
+        truth = None
+        if beta is not None or sigma2 is not None:
+            if beta is None or sigma2 is None:
+                raise ArgumentError("The starred distances need both beta and sigma2.")
+            if finite_array("sigma2", sigma2).ndim or sigma2 <= 0:
+                raise ArgumentError(f"sigma2 must be a positive number, not {sigma2!r}.")
+            truth = self._errors(beta), sigma2
+        return self._deletion(of, truth).table(subsets)
+
+    def _deletion(self, of: Any, truth: tuple[Array, float] | None = None) -> Deletion:
+        measure = partial(bias.measure, self._core, self._interest(of), truth=truth)
+        return Deletion(self._cases, measure, bias.UNDEFINED)
+
+    def conditional_bias(
+        self, of: Any = None, subsets: Subsets = None, *, beta: Any = None
+    ) -> pd.DataFrame:
+        """Return the conditional bias that cases give to the estimates.
+
+        Parameters
+        ----------
+        of, subsets
+            As in `influence`.
+        beta : array_like, optional
+            The true coefficients, for the true bias. Without them the bias is estimated, as
+            the estimate with the cases less the estimate without.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case or subset, and a column for each function.
+        """
+        rows = self._functions(of)
+        errors = None if beta is None else self._errors(beta)
+
+        def measure(members: Members) -> Measures:
+            values = bias.bias(self._core, rows.to_numpy(), errors, members)
+            return {str(position): row for position, row in enumerate(values)}
+
+        table = Deletion(self._cases, measure, bias.UNDEFINED).table(subsets)
+        return table.set_axis(rows.index, axis=1)
+
+    def most_influential(
+        self,
+        size: int = 2,
+        by: str = "d",
+        top: int = 10,
+        *,
+        of: Any = None,
+        among: Subsets = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Search every subset of one size, in bounded memory.
+
+        Parameters
+        ----------
+        size : int
+            The number of cases in a subset. More than 200 million subsets are refused.
+        by : str
+            A column of `influence`.
+        top : int
+            How many subsets to return.
+        of : str, list of str or array_like, optional
+            The functions; see the class.
+        among : list of labels, optional
+            Search only the subsets of these cases.
+        progress : bool
+            Whether to show a progress bar once the search has taken two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `influence`, with the largest value first.
+        """
+        check_choice("by", by, ["leverage", "d", "w", "c", "smed"])
+        deletion = self._deletion(of)
+        return deletion.table(deletion.search(size, by, top, among, progress))
+
+    def cutoffs(
+        self, level: float = 0.95, rng: Seed = None, *, of: Any = None, draws: int = 2000
+    ) -> pd.Series:
+        """Simulate the value that each measure's largest case reaches under normal errors.
+
+        The time taken is in proportion to ``draws * n``.
+
+        Parameters
+        ----------
+        level : float
+            The probability that no case crosses a given measure's cutoff.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        of : str, list of str or array_like, optional
+            The functions; see the class.
+        draws : int
+            The number of simulated data sets.
+
+        Returns
+        -------
+        pandas.Series
+            Cutoffs for ``d``, ``w``, ``c`` and ``smed``; the last is in this fit's units.
+            Leverage is fixed by the design, so it has none.
+        """
+        if np.isnan(self._core.variance(self._core.rss, deleted=1)):
+            raise DesignError("There are no cutoffs: the fit is exact, with or without a case.")
+        simulate = partial(bias.simulate, self._core, self._interest(of), rng=random_generator(rng))
+        return simulated_cutoffs(simulate, len(self._cases), level, draws)

@@ -1,0 +1,278 @@
+"""Groups whose covariance matrices are proportional."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from gcmlib.deletion.subsets import Deletion, Measures, Members
+from gcmlib.display import Summarised, Summary
+from gcmlib.errors import (
+    ConvergenceError,
+    DataError,
+    DesignError,
+    check_choice,
+    check_count,
+    named,
+)
+from gcmlib.inputs.tables import aligned, complete_cases, numeric, warn_of_lookalikes
+from gcmlib.local.curvature import Geometry, LocalInfluence, quadratic_forms, symmetric_basis
+from gcmlib.numerics import blocks
+from gcmlib.numerics.arrays import Array, squared_lengths
+from gcmlib.numerics.basis import centred_basis, triangular_factor
+
+_UNDEFINED = "without one of them, its group's covariance matrix is singular."
+
+
+@dataclass(frozen=True, repr=False)
+class ProportionalityTest(Summarised):
+    """The likelihood-ratio test of proportionality: its `statistic`, `df` and `pvalue`.
+
+    Examples
+    --------
+    >>> turtles = gcm.load("turtles")
+    >>> test = gcm.ProportionalCovariance(turtles[["length", "width"]], turtles["sex"]).test()
+    >>> round(test.statistic, 4), test.df, round(test.pvalue, 4)
+    (1.326, 2, 0.5153)
+    """
+
+    statistic: float
+    df: int
+    pvalue: float
+
+    def summary(self) -> Summary:
+        """Return the hypothesis, the statistic and the p-value as a report."""
+        lines = [
+            "Hypothesis: the groups' covariance matrices are proportional.",
+            f"T = {self.statistic:.5g} on {self.df} degrees of freedom, p = {self.pvalue:.4g} "
+            "(chi-squared approximation).",
+        ]
+        return Summary("Likelihood-ratio test", lines)
+
+
+def _maximise(scatter: Array, counts: Array, start: Array, max_iter: int) -> tuple[Array, Array]:
+    """Return the log scales and the covariance for each of a batch of problems.
+
+    `scatter` is batch x groups x p x p. With the covariance profiled out, the problem is convex
+    in the log scales, so a damped Newton iteration converges from any start.
+    """
+    p = scatter.shape[-1]
+    total = counts.sum(axis=1)[:, None, None]
+    log_scales = np.broadcast_to(start, counts.shape).copy()
+    for _ in range(max_iter):
+        weighted = scatter * np.exp(-log_scales)[:, :, None, None]
+        shares = np.linalg.inv(weighted.sum(axis=1))[:, None] @ weighted[:, 1:]
+        traces = np.einsum("bkii->bk", shares)
+        bend = traces[:, :, None] * np.eye(traces.shape[1])
+        bend -= np.einsum("bkij,blji->bkl", shares, shares)
+        step = np.linalg.solve(bend, traces[:, :, None] - p * counts[:, 1:, None] / total)[..., 0]
+        length = step.max(axis=1, initial=1e-300) - step.min(axis=1, initial=0)
+        log_scales[:, 1:] += step * (np.log1p(length) / length)[:, None]
+        # The error after a Newton step is about the square of the step.
+        if length.max(initial=0) < 1e-6:
+            return log_scales, np.einsum("bk,bkij->bij", np.exp(-log_scales), scatter) / total
+    raise ConvergenceError(
+        f"The fit did not converge in {max_iter} steps. Raise max_iter, and look for a group "
+        "whose covariance matrix is nearly singular."
+    )
+
+
+class ProportionalCovariance(Summarised):
+    """Normal groups with their own means and the covariances ``scales[k] * cov``.
+
+    Parameters
+    ----------
+    data : array_like, n x p
+        The variables, with a row for each case.
+    groups : array_like, n
+        Each case's group. The first to appear has scale 1.
+    missing : {"drop", "raise"}
+        Whether to drop cases with missing values, with a warning, or to refuse them.
+    max_iter : int
+        The number of Newton steps after which a fit is an error.
+
+    Examples
+    --------
+    >>> turtles = gcm.load("turtles")
+    >>> pc = gcm.ProportionalCovariance(turtles[["length", "width"]], groups=turtles["sex"])
+    >>> pc.scales.round(4).to_dict()
+    {'female': 1.0, 'male': 0.4066}
+    >>> pc.influence()["likelihood_distance"].nlargest(2).round(2).to_dict()
+    {48: 1.96, 24: 0.84}
+    """
+
+    def __init__(
+        self, data: Any, groups: Any, *, missing: str = "drop", max_iter: int = 100
+    ) -> None:
+        if isinstance(groups, str):
+            raise DataError(f"groups needs a value for each case, such as table[{groups!r}].")
+        if isinstance(groups, list | tuple | pd.Categorical):
+            groups = np.array(groups, dtype=object)
+        table, labels = aligned(data=data, groups=groups)
+        if labels.shape[1] != 1:
+            raise DataError(f"groups must be a single column; it has {labels.shape[1]}.")
+        table, labels = complete_cases(missing, numeric(table), labels)
+        self._codes, names = pd.factorize(labels.iloc[:, 0])
+        self._groups = pd.Index(names.tolist(), name=getattr(groups, "name", None))
+        warn_of_lookalikes(self._groups.to_series(name=self._groups.name or "groups"))
+        if len(names) < 2:
+            raise DesignError(f"There must be two groups or more; the only one is {named(names)}.")
+        self._cases, self._variables = table.index, table.columns
+        self._counts, self._max_iter = np.bincount(self._codes), check_count("max_iter", max_iter)
+
+        self._whiten(table)
+        p = table.shape[1]
+        self._log_dets = np.linalg.slogdet(self._scatter)[1]
+        sizes = self._log_dets / p - np.log(self._counts)
+        log_scales, cov = _maximise(
+            self._scatter[None], self._counts[None], sizes - sizes[0], self._max_iter
+        )
+        self._log_scales, self._cov = log_scales[0], cov[0]
+
+    def _whiten(self, table: pd.DataFrame) -> None:
+        """Centre each group, and choose coordinates in which the covariances are well scaled."""
+        values = table.to_numpy()
+        self._points, self._leverage = np.empty(values.shape), np.empty(len(values))
+        roots = []
+        for code, group in enumerate(self._groups):
+            rows = np.flatnonzero(self._codes == code)
+            basis = centred_basis(values[rows], table.columns, f"Group {named([group])}")
+            self._points[rows], self._leverage[rows] = basis.vectors, squared_lengths(basis.vectors)
+            roots.append(basis.from_coef)
+        sizes = np.exp(np.linalg.slogdet(np.array(roots))[1] / values.shape[1])
+        self._root = triangular_factor(np.vstack(np.array(roots) / sizes[:, None, None]))
+        turns = np.linalg.solve(self._root.T, np.array(roots).mT).mT
+        for code, turn in enumerate(turns):
+            rows = np.flatnonzero(self._codes == code)
+            self._points[rows] = self._points[rows] @ turn
+        self._scatter = turns.mT @ turns
+
+    @property
+    def cases(self) -> pd.Index:
+        """The labels of the cases that were used."""
+        return self._cases.copy()
+
+    @property
+    def scales(self) -> pd.Series:
+        """Each group's constant of proportionality."""
+        return pd.Series(np.exp(self._log_scales), self._groups, name="scale")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The maximum likelihood estimate of the first group's covariance matrix."""
+        return pd.DataFrame(self._root.T @ self._cov @ self._root, self._variables, self._variables)
+
+    def summary(self) -> Summary:
+        """Return the estimates as a report."""
+        line = f"{len(self._cases):,} cases in {len(self._groups)} groups."
+        groups = pd.DataFrame({"cases": self._counts, "scale": self.scales})
+        tables = {"Groups": groups, "Covariance at scale 1": self.cov}
+        return Summary("Proportional covariance model", [line], tables)
+
+    def _statistic(self, log_scales: Array, cov: Array, log_dets: Array, counts: Array) -> Array:
+        p = len(self._cov)
+        fitted = p * log_scales + np.linalg.slogdet(cov)[1][..., None]
+        return np.maximum((counts * (fitted - log_dets + p * np.log(counts))).sum(axis=-1), 0)
+
+    @property
+    def _df(self) -> int:
+        p = len(self._cov)
+        return (len(self._groups) - 1) * (p * (p + 1) // 2 - 1)
+
+    def _pvalue(self, statistic: Array | float) -> Array:
+        # With one variable any two covariances are proportional.
+        return special.chdtrc(self._df, statistic) if self._df else np.ones_like(statistic)
+
+    def test(self) -> ProportionalityTest:
+        """Test proportionality against unrestricted covariances, by the likelihood ratio.
+
+        Returns
+        -------
+        ProportionalityTest
+        """
+        statistic = float(
+            self._statistic(self._log_scales, self._cov, self._log_dets, self._counts)
+        )
+        return ProportionalityTest(statistic, self._df, float(self._pvalue(statistic)))
+
+    def influence(self) -> pd.DataFrame:
+        """Delete each case exactly, solving the deleted problems in batches.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``likelihood_distance`` (of the scales and `cov`), the test's ``deleted_statistic``
+            and ``deleted_pvalue``, and ``statistic_slope``, the derivative of the statistic
+            by the case's weight.
+        """
+        return Deletion(self._cases, self._measure, _UNDEFINED).table(None)
+
+    def _deviance(self, log_scales: Array, cov: Array) -> Array:
+        """Return -2 times the full data's log-likelihood, less a constant."""
+        traces = np.einsum("...ij,kij->...k", np.linalg.inv(cov), self._scatter)
+        terms = len(self._cov) * self._counts * log_scales + traces * np.exp(-log_scales)
+        return terms.sum(axis=-1) + len(self._cases) * np.linalg.slogdet(cov)[1]
+
+    def _measure(self, members: Members) -> Measures:
+        points, codes = self._points[members], self._codes[members]
+        leverage, size = self._leverage[members], self._counts[codes]
+        own = np.eye(len(self._groups))[codes]
+        log_shrinkage = blocks.invert((1 - size / (size - 1) * leverage)[None, None])[1]
+        defined = ~np.isnan(log_shrinkage)
+        removed = (
+            points[:, :, None] * points[:, None] * (defined * size / (size - 1))[:, None, None]
+        )
+        scatter = self._scatter - own[:, :, None, None] * removed[:, None]
+        counts = self._counts - own
+        log_scales, cov = _maximise(scatter, counts, self._log_scales, self._max_iter)
+
+        log_dets = self._log_dets + own * log_shrinkage[:, None]
+        statistic = self._statistic(log_scales, cov, log_dets, counts)
+        distance = self._deviance(log_scales, cov) - self._deviance(self._log_scales, self._cov)
+        fitted = np.einsum("ij,ij->i", points @ np.linalg.inv(self._cov), points)
+        return {
+            "likelihood_distance": np.where(defined, np.maximum(distance, 0), np.nan),
+            "deleted_statistic": statistic,
+            "deleted_pvalue": np.where(defined, self._pvalue(statistic), np.nan),
+            "statistic_slope": fitted * np.exp(-self._log_scales[codes]) - size * leverage,
+        }
+
+    def local_influence(self, of: str = "all") -> LocalInfluence:
+        """Return Cook's curvatures when case i's covariance is divided by a weight w[i].
+
+        Parameters
+        ----------
+        of : {"all", "scales", "cov"}
+            The parameters of interest.
+
+        Returns
+        -------
+        LocalInfluence
+        """
+        check_choice("of", of, ["all", "scales", "cov"])
+        p, free = len(self._cov), len(self._groups) - 1
+        # The parameters are the log scales, and the precision in coordinates where cov is I.
+        whiten = np.linalg.inv(np.linalg.cholesky(self._cov))
+        basis = whiten.T @ symmetric_basis(p) @ whiten
+        shrink = np.exp(-self._log_scales)
+        mixed = np.einsum("k,kij,aij->ka", shrink, self._scatter, basis)[1:]
+        information = np.block(
+            [
+                [np.diag(p * self._counts[1:]), -mixed],
+                [-mixed.T, len(self._cases) * np.eye(len(basis))],
+            ]
+        )
+        geometry = Geometry(-information / 2, None)
+
+        scores = np.empty((len(self._cases), len(information)))
+        for code in range(free + 1):
+            forms = -np.einsum("at,aij->tij", geometry.root[free:], basis)
+            if code:
+                forms += geometry.root[code - 1][:, None, None] * (whiten.T @ whiten)
+            rows = np.flatnonzero(self._codes == code)
+            scores[rows] = quadratic_forms(self._points[rows], forms * shrink[code] / 2)
+        is_scale = np.arange(len(information)) < free
+        interest = {"all": is_scale | True, "scales": is_scale, "cov": ~is_scale}[of]
+        return geometry.influence(scores, interest, self.cases)

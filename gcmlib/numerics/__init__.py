@@ -1,0 +1,1 @@
+"""Arrays, orthonormal bases and batches of small matrices. Nothing here knows a model."""

@@ -1,0 +1,184 @@
+"""Orthonormal bases of tall matrices, with a rank that does not depend on units."""
+
+import numpy as np
+import pandas as pd
+
+from gcmlib.errors import DesignError, named
+from gcmlib.numerics.arrays import Array, squared_lengths, unit_columns
+
+EPS = float(np.finfo(float).eps)
+
+# A column that the others reproduce to 13 digits is taken to depend on them exactly.
+RANK_TOLERANCE = 1e-13
+
+_BLOCK_ROWS = 512
+_SLAB_ROWS = 16 * _BLOCK_ROWS
+
+
+def slabs(count: int) -> list[slice]:
+    """Cut rows into runs that fit in the cache, so that no step needs a full-size temporary."""
+    return [slice(start, start + _SLAB_ROWS) for start in range(0, count, _SLAB_ROWS)]
+
+
+def triangular_factor(matrix: Array) -> Array:
+    """Return the square R of a QR decomposition, working on blocks that fit in the cache."""
+    rows, width = matrix.shape
+    block = max(_BLOCK_ROWS, 4 * width)
+    if rows > 2 * block:
+        whole = rows - rows % block
+        factors = np.asarray(np.linalg.qr(matrix[:whole].reshape(-1, block, width), mode="r"))
+        return triangular_factor(np.vstack([factors.reshape(-1, width), matrix[whole:]]))
+    factor = np.zeros((width, width))
+    factor[: min(rows, width)] = np.linalg.qr(matrix, mode="r")
+    return factor
+
+
+def orthonormal(columns: Array) -> Array:
+    """Return an orthonormal basis for independent columns."""
+    return np.linalg.qr(columns)[0]
+
+
+def complement(columns: Array) -> Array:
+    """Return an orthonormal basis for everything orthogonal to independent columns."""
+    return np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :]
+
+
+def constant_weights(matrix: Array) -> Array | None:
+    """Find weights with ``matrix @ weights == 1``: an intercept, or a full set of dummies."""
+    weights = np.zeros(matrix.shape[1])
+    head = matrix[:64]
+    for column in np.flatnonzero((head == head[0]).all(axis=0) & (head[0] != 0)):
+        if (matrix[:, column] == head[0, column]).all():
+            weights[column] = 1 / head[0, column]
+            return weights
+    binary = np.flatnonzero(((head == 0) | (head == 1)).all(axis=0))
+    for start in range(len(binary)):
+        covers = (np.cumsum(head[:, binary[start:]], axis=1) == 1).all(axis=0)
+        for extra in np.flatnonzero(covers):
+            run = binary[start : start + extra + 1]
+            if (matrix[:, run].sum(axis=1) == 1).all():
+                weights[run] = 1.0
+                return weights
+    return None
+
+
+class Basis:
+    """An orthonormal basis for the columns of a matrix of any rank.
+
+    Parameters
+    ----------
+    matrix : ndarray, n x p
+    sizes : ndarray, optional
+        For residuals, the lengths of the columns that they came from. Rounding error is in
+        proportion to these.
+
+    Attributes
+    ----------
+    vectors : ndarray, n x rank
+        The basis.
+    to_coef : ndarray, p x rank
+        ``matrix @ to_coef`` is `vectors`.
+    from_coef : ndarray, rank x p
+        ``vectors @ from_coef`` is `matrix`.
+    null : ndarray, p x (p - rank)
+        A basis for the coefficients that `matrix` maps to zero.
+    """
+
+    def __init__(self, matrix: Array, sizes: Array | None = None) -> None:
+        width = matrix.shape[1]
+        weights = constant_weights(matrix) if sizes is None else None
+        origin, shift = np.zeros(width), np.zeros((width, width))
+        if weights is not None:
+            # Moving the origin into the data is exact for nearby numbers, and spares a
+            # polynomial in calendar years most of its cancellation.
+            middle = np.sort(matrix[:: 1 + len(matrix) // 99], axis=0)
+            origin = np.where(weights == 0, middle[len(middle) // 2], 0.0)
+            shift = np.outer(weights, origin)
+        centre, restore = np.eye(width) - shift, np.eye(width) + shift
+
+        runs = slabs(len(matrix))
+        factor = triangular_factor(np.vstack([triangular_factor(matrix[r] - origin) for r in runs]))
+        if sizes is None:
+            sizes = np.linalg.norm(factor @ restore, axis=0)
+        sizes = np.where(sizes > 0, sizes, 1.0)
+        left, singular, right = np.linalg.svd(factor / sizes)
+        self.rank = rank = int((singular > RANK_TOLERANCE).sum())
+        condition = float(singular[0] / singular[rank - 1]) if rank else 1.0
+
+        if rank == width:
+            # Tied singular vectors turn with rounding. This basis is unique, so seeded draws
+            # are the same on every machine.
+            from_coef = factor * np.sign(np.diag(factor))[:, None]
+            to_coef = np.linalg.inv(from_coef)
+        else:
+            from_coef = left[:, :rank].T @ factor
+            to_coef = right[:rank].T / singular[:rank] / sizes[:, None]
+        self.vectors = np.empty((len(matrix), rank))
+        for rows in runs:
+            np.matmul(matrix[rows] - origin, to_coef, out=self.vectors[rows])
+        if condition > 100:
+            # The product above is orthonormal only to about EPS * condition.
+            polish = np.linalg.cholesky(self.vectors.T @ self.vectors).T
+            undo = np.linalg.inv(polish)
+            for rows in runs:
+                self.vectors[rows] = self.vectors[rows] @ undo
+            to_coef, from_coef = to_coef @ undo, polish @ from_coef
+        self._contributions = np.linalg.norm(factor, axis=0)[:, None] * to_coef
+        self._factors = centre, to_coef
+        self.to_coef, self.from_coef = centre @ to_coef, from_coef @ restore
+
+        # Entries at rounding level are set to zero, so that `null` shows which columns depend.
+        self._noise = min(1e-4, max(1e-10, 100 * EPS * condition))
+        null = unit_columns(sizes[:, None] * (centre @ (right[rank:].T / sizes[:, None])))
+        self.null = np.where(np.abs(null) > self._noise, null, 0.0) / sizes[:, None]
+
+    @property
+    def dependent(self) -> Array:
+        """A mask of the columns that take part in a linear dependence."""
+        return (self.null != 0).any(axis=1)
+
+    def estimable(self, rows: Array) -> Array:
+        """Say, for each row, whether it is a combination of the matrix's rows."""
+        allowed = 100 * self._noise * (np.abs(rows) @ np.abs(self.null))
+        return (np.abs(rows @ self.null) <= allowed).all(axis=1)
+
+    def in_basis(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rewrite functions of the coefficients as functions of the coordinates."""
+        centre, to_coef = self._factors
+        # In this order a contrast cancels the intercept's large entries exactly.
+        return rows @ centre @ to_coef
+
+    def gross_size(self, coordinates: Array) -> float:
+        """Add up the lengths of the terms that make a fit, before they cancel."""
+        return float(np.abs(self._contributions @ coordinates).sum())
+
+    def split(self, values: Array) -> tuple[Array, Array]:
+        """Return the coordinates of `values` in the basis, and their residuals."""
+        coordinates = self.vectors.T @ values
+        residuals, correction = np.empty(values.shape), np.zeros_like(coordinates)
+        for rows in slabs(len(values)):
+            residuals[rows] = values[rows] - self.vectors[rows] @ coordinates
+            correction += self.vectors[rows].T @ residuals[rows]
+        # A second pass removes what rounding left of a large mean.
+        for rows in slabs(len(values)):
+            residuals[rows] -= self.vectors[rows] @ correction
+        return coordinates + correction, residuals
+
+
+def centred_basis(values: Array, variables: pd.Index, owner: str) -> Basis:
+    """Return a basis for centred variables, or say why their covariance is singular."""
+    count, width = values.shape
+    if count <= width:
+        raise DesignError(
+            f"{owner} has too few cases: a covariance matrix of {width} variables needs "
+            f"{width + 1}, and it has {count}."
+        )
+    centred = values - values[0]
+    centred -= np.ones(count) @ centred / count
+    basis = Basis(centred, sizes=np.sqrt(squared_lengths(values.T)))
+    if basis.rank < width:
+        raise DesignError(
+            f"{owner} has a singular covariance matrix: a combination of the variables "
+            f"{named(variables[basis.dependent])} is constant. Leave one of them out."
+        )
+    return basis

@@ -1,0 +1,71 @@
+"""Algebra on many small matrices at once.
+
+Deleting k cases is a k x k problem. A stack of such matrices has the shape (k, k, count), so
+that each step is one pass over long contiguous rows. That is many times faster than
+`numpy.linalg` on matrices this small.
+"""
+
+import numpy as np
+
+from gcmlib.numerics.arrays import Array, squared_lengths
+
+# These matrices have eigenvalues in [0, 1], so an absolute threshold is free of units.
+_SINGULAR = 1e-12
+
+
+def pick(rows: Array, members: Array | slice) -> Array:
+    """Take each subset's rows, in the shape (k, count, width). A slice means single cases."""
+    return rows[members][None] if isinstance(members, slice) else rows.take(members.T, axis=0)
+
+
+def gram(picked: Array) -> Array:
+    """Return the inner products among each subset's rows."""
+    size, count, _ = picked.shape
+    if size == 1:
+        return squared_lengths(picked)[None]
+    products = np.empty((size, size, count))
+    for i in range(size):
+        products[i, i:] = products[i:, i] = np.einsum("sw,jsw->js", picked[i], picked[i:])
+    return products
+
+
+def from_identity(stack: Array) -> Array:
+    """Subtract each matrix from the identity."""
+    return np.eye(len(stack))[:, :, None] - stack
+
+
+def invert(stack: Array) -> tuple[Array, Array]:
+    """Return inverses and log determinants; both are NaN unless positive definite."""
+    if len(stack) == 1:
+        pivot = np.where(stack > _SINGULAR, stack, np.nan)
+        return 1 / pivot, np.log(pivot[0, 0])
+    if len(stack) == 2:
+        # Searching all pairs is common enough to deserve the explicit formula.
+        (a, b), (_, d) = stack
+        det = a * d - b * b
+        det[(det <= _SINGULAR * (a + d)) | (a <= _SINGULAR)] = np.nan
+        inverse = stack[::-1, ::-1] / det
+        inverse[0, 1] = inverse[1, 0] = -inverse[0, 1]
+        return inverse, np.log(det)
+    swept = stack.copy()
+    log_det = np.zeros(stack.shape[2])
+    for i in range(len(stack)):
+        pivot = np.where(swept[i, i] > _SINGULAR, swept[i, i], np.nan)
+        log_det += np.log(pivot)
+        scaled = swept[i] / pivot
+        swept -= swept[i][:, None] * scaled[None]
+        swept[i] = swept[:, i] = scaled
+        swept[i, i] = -1 / pivot
+    # An early small pivot can hide a singular matrix from the later ones.
+    mask = np.where(np.einsum("iis->s", swept) > -1 / _SINGULAR, 1.0, np.nan)
+    return swept * -mask, log_det * mask
+
+
+def product(first: Array, second: Array) -> Array:
+    """Multiply matrices pair by pair."""
+    return np.einsum("ijs,jks->iks", first, second)
+
+
+def trace(first: Array, second: Array) -> Array:
+    """Return the trace of each pair's product."""
+    return np.einsum("ijs,jis->s", first, second)

@@ -1,0 +1,141 @@
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import gcmlib as gcm
+from gcmlib.inputs.files import text as files
+
+CLEAN = "id,sex,größe,age10\n1,garçon,21.5,20\n2,fille,,21.25\n3,fille,-0.5,24\n"
+EXPECTED = pd.DataFrame(
+    {"sex": ["garçon", "fille", "fille"], "größe": [21.5, None, -0.5], "age10": [20, 21.25, 24]},
+    index=pd.Index([1, 2, 3], name="id"),
+)
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SPACED = CLEAN.replace(",,", ",NA,").replace(",", "   ")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "mine.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return gcm.read_table(path, **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        *(
+            CLEAN.encode(code)
+            for code in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+        ),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", " , "),
+        CLEAN.replace("\n", ",,\n"),
+        CLEAN.replace("\n", "\n\n,,,\n"),
+        CLEAN.replace(",,", ",NA,"),
+        CLEAN.replace(",,", ", . ,"),
+        CLEAN.replace("-", "−"),
+        CLEAN.replace("fille", '"fille" '),
+        "Dental study, 1964\n\n" + CLEAN,
+        "Dental study,,,\nby sex,,,\n" + CLEAN,
+        EUROPEAN,
+        "sep=;\n" + EUROPEAN,
+        ("Étude, version 2\n" + EUROPEAN).encode("cp1252"),
+        SPACED,
+        SPACED.replace(".", ","),
+        "Dental study\n" + SPACED,
+    ],
+)
+def test_files_as_people_save_them(read, content):
+    assert_frame_equal(read(content, index="id"), EXPECTED)
+
+
+def test_workbooks(tmp_path):
+    path = tmp_path / "mine.xlsx"
+    with pd.ExcelWriter(path) as writer:
+        EXPECTED.to_excel(writer, sheet_name="data", startrow=2, startcol=1)
+        writer.sheets["data"]["A1"] = "Dental study"
+    assert_frame_equal(gcm.read_table(path, index="id"), EXPECTED)
+    with pd.ExcelWriter(path, mode="a") as writer:
+        EXPECTED.to_excel(writer, sheet_name="copy")
+    with pytest.raises(gcm.GcmError, match="'data', 'copy'.*sheet="):
+        gcm.read_table(path)
+    assert_frame_equal(gcm.read_table(path, index="id", sheet="copy"), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("a,b\n", "no data"),
+        ("1,2\n3,4\n", "Line 1 looks like data"),
+        ("1,girl,2\n2,girl,4\n", "Line 1 looks like data"),
+        ("ann,21.5,20\nbob,23,24\n", "Line 1 looks like data"),
+        ("a,b\nmm,kg\n1,2\n3,4\n", "Lines 1 and 2 both look like headers"),
+        ("a,b\n1,2\n3,4,5\n6,7\n", "Line 3 has 3 cells"),
+        ("a,b\n1,2\n3,4\nSource: a survey\n", "Line 4 has 1 cells"),
+        ('a,b\n1,"2\n3,4\n', "Line 2 has unbalanced"),
+        ("a,a\n1,2\n", "'a' are repeated"),
+        ("a\tb\n1,234\t1\n2,500\t2\n", "'1,234' .line 2, column 'a'.*thousands"),
+        ("a;b\n1.234;1\n", "thousands"),
+        ("a;b\n1.5;1\n2,5;2\n", "both points.*and commas"),
+        ("рост,вес\n1,2\n".encode("cp1251"), "encoding="),
+        (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
+        (b"PK\x03\x04junk", "not a readable"),
+        (b"a,b\n1,2\x00\n", "not text"),
+    ],
+)
+def test_what_is_ambiguous_or_broken_is_explained(read, content, message):
+    with pytest.raises(gcm.GcmError, match=f"mine.csv: .*{message}"):
+        read(content)
+
+
+def test_options_settle_ambiguity(read):
+    assert read("a\tb\n1,234\t1\n", decimal=",")["a"].tolist() == [1.234]
+    assert read("1 2\n3 4\n", names=["a", "b"])["b"].tolist() == [2, 4]
+    assert list(read("Study,two\na,b\n1,2\n3,4\n", header=2)) == ["a", "b"]
+    assert list(read("рост,вес\n1,2\n".encode("cp1251"), encoding="cp1251")) == ["рост", "вес"]
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("id,8,10\n007,1,2\n7,3,4\n", {"id": ["007", "7"], "8": [1, 3], "10": [2, 4]}),
+        ('"","x"\n"1",2\n"2",3\n', {"column 1": [1, 2], "x": [2, 3]}),
+        ('"g" "x"\n"1" "a b" 2\n"2" "c" 3\n', {"column 1": [1, 2], "g": ["a b", "c"], "x": [2, 3]}),
+        ("dose,x\nNone,1\nlow,2\n", {"dose": ["None", "low"], "x": [1, 2]}),
+        ("x\n1.5\n2\n", {"x": [1.5, 2]}),
+    ],
+)
+def test_nothing_is_misread(read, content, expected):
+    assert read(content).to_dict("list") == expected
+
+
+def test_a_model_names_the_stray_word_among_decimal_commas(read):
+    table = read("id;y;x\na;1,5;1\nb;ill;2\nc;2,5;3\n", index="id")
+    with pytest.raises(gcm.GcmError, match="case 'b' has 'ill'"):
+        gcm.LinearModel.from_formula("y ~ x", table)
+
+
+def test_size_limits(tmp_path, monkeypatch):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(files.MAX_BYTES + 1)
+    with pytest.raises(gcm.GcmError, match="over the limit of 250 MB"):
+        gcm.read_table(tmp_path / "huge.csv")
+    EXPECTED.to_excel(tmp_path / "packed.xlsx")
+    monkeypatch.setattr(files, "MAX_BYTES", (tmp_path / "packed.xlsx").stat().st_size)
+    with pytest.raises(gcm.GcmError, match="over the limit"):
+        gcm.read_table(tmp_path / "packed.xlsx")
+
+
+def test_an_absent_file_or_column(read, tmp_path):
+    with pytest.raises(gcm.GcmError, match="No such file"):
+        gcm.read_table(tmp_path / "absent.csv")
+    with pytest.raises(gcm.GcmError, match="no column 'child'"):
+        read(CLEAN, index="child")
