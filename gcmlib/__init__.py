@@ -1,7 +1,7 @@
 """Influence diagnostics: which observations drive a statistical conclusion.
 
-The public names are those listed here, and those that `plots` and
-`replication` list. Everything else may change.
+The public names are those listed here, those that `plots` and `replication` list, and the
+classes in `errors`. Everything else may change.
 """
 
 from gcmlib import plots, replication
@@ -18,6 +18,8 @@ from gcmlib.models.growth.model import GrowthCurve
 from gcmlib.models.growth.posterior import PosteriorDraws
 from gcmlib.models.linear.model import LinearModel
 from gcmlib.models.proportional import ProportionalCovariance, ProportionalityTest
+
+__version__ = "0.2.0"
 
 __all__ = [
     "GcmError",

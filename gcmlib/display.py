@@ -1,12 +1,18 @@
-"""Reports that read well both in a terminal and in a notebook."""
+"""Reports and progress bars that read well both in a terminal and in a notebook."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 
 import pandas as pd
+from tqdm import tqdm
 
 _DIGITS: Callable[[float], str] = "{:.5g}".format
+
+
+def progress_bar(total: int, unit: str, shown: bool) -> tqdm:
+    """Return a bar that appears only once the work has taken two seconds."""
+    return tqdm(total=total, unit=unit, unit_scale=True, delay=2, disable=not shown)
 
 
 def as_html(title: str, *parts: str | pd.DataFrame) -> str:

@@ -7,6 +7,12 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
+
+CENTRE = (
+    "Centre any variable that is far from zero, such as a year or a date, before taking its powers "
+    "or products: subtract a typical value, or write poly(x, 5) in a formula."
+)
 
 
 class GcmError(ValueError):
@@ -68,8 +74,12 @@ class CategoryWarning(GcmWarning):
     """A column's categories may not be the ones that were meant."""
 
 
+class LayoutWarning(GcmWarning):
+    """A row of a file may not be a case."""
+
+
 class AccuracyWarning(GcmWarning):
-    """Numerical derivatives are less accurate than usual."""
+    """Rounding or numerical derivatives have made a result less accurate than usual."""
 
 
 class UndefinedWarning(GcmWarning):
@@ -94,6 +104,8 @@ def named(labels: Iterable[Any], most: int = 10) -> str:
 def _spelled(label: Any) -> str:
     if isinstance(label, tuple):
         return f"({named(label)})"
+    if isinstance(label, pd.Timestamp):
+        return str(label).removesuffix(" 00:00:00")
     return repr(label.item() if isinstance(label, np.generic) else label)
 
 

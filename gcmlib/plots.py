@@ -1,22 +1,26 @@
-"""Plots of influence. Each takes an optional Axes and returns the one that it drew on."""
+"""Plots of influence. Each takes an optional Axes and returns the one that it drew on.
+
+Matplotlib is slow to import, so each function imports what it needs when it is called.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib as mpl
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gcmlib.errors import ArgumentError, check_choice, check_count, named
-from gcmlib.inputs.tables import aligned, as_table, numeric, positions_of
+from gcmlib.inputs.columns import numeric
+from gcmlib.inputs.tables import aligned, as_table, positions_of
 from gcmlib.models.growth.model import GrowthCurve
 from gcmlib.models.linear.model import LinearModel
 from gcmlib.numerics.arrays import Array, finite_array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["index_plot", "leverage_plot", "profile_plot", "use_style"]
 
@@ -37,6 +41,8 @@ def use_style() -> None:
     ...     plt.rcParams["axes.spines.top"]
     False
     """
+    import matplotlib as mpl
+
     mpl.rcParams.update(
         {
             "axes.prop_cycle": mpl.rcsetup.cycler(color=_COLOURS),
@@ -61,9 +67,14 @@ def _text(label: Any) -> str:
 
 
 def _axes(ax: Axes | None) -> Axes:
+    from matplotlib.axes import Axes
+
     if ax is not None:
         _check_kind("ax", ax, Axes)
-    return plt.subplots()[1] if ax is None else ax
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots()[1]
 
 
 def _check_kind(name: str, value: Any, kind: type) -> None:
@@ -88,6 +99,8 @@ def _marked(label: int | Iterable[Hashable], extremeness: Array, cases: pd.Index
 
 
 def _annotate(ax: Axes, label: Any, x: float, y: float, dx: float = 0, dy: float = 4) -> None:
+    from matplotlib.patheffects import withStroke
+
     ax.annotate(
         _text(label),
         (x, y),
@@ -160,6 +173,8 @@ def index_plot(
     >>> [text.get_text() for text in ax.texts]
     ['b']
     """
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
     table = numeric(as_table("series", series))
     if table.shape[1] != 1:
         raise ArgumentError(f"Plot one column at a time; choose from {named(table.columns)}.")
@@ -197,7 +212,10 @@ def index_plot(
             FuncFormatter(lambda at, _: _text(cases[int(at)]) if 0 <= at < len(cases) else "")
         )
     ax.margins(y=0.12)
-    ax.set(xlabel=_text(cases.name or "case"), ylabel="" if name is None else _text(name))
+    ax.set(
+        xlabel=_text(tuple(filter(None, cases.names)) or "case"),
+        ylabel="" if name is None else _text(name),
+    )
     return ax
 
 
@@ -250,7 +268,8 @@ def profile_plot(
     for i in marked[np.argsort(observed[marked, -1])]:
         height = max(observed[i, -1], height + 0.07 * np.ptp(observed))  # keeps names apart
         _annotate(ax, fit.cases[i], times[-1], height, dx=5, dy=0)
-    ax.set(xlabel=_text(fit.times.index.name or "time"), ylabel="response")
+    name, unit = fit.times.index.name or "time", fit.times.name
+    ax.set(xlabel=_text(name if unit == "time" else f"{name} ({unit})"), ylabel="response")
     return ax
 
 
@@ -291,7 +310,12 @@ def leverage_plot(
     check_choice("by", by, ["d", "w", "c"])
     table, ax = lm.influence(of), _axes(ax)
     leverage, size = table["leverage"].to_numpy(), table[by].to_numpy()
-    spread = np.sqrt(np.where(np.isnan(size), np.nan, lm.sigma2 * (1 - leverage)))
+    # A case with leverage 1 has no residual to standardise.
+    spread = np.sqrt(
+        np.where(
+            np.isnan(size) | (leverage > 1 - 1e-11), np.nan, lm.sigma2 * (1 - leverage) / lm.weights
+        )
+    )
     residuals = lm.residuals.to_numpy() / spread
     area = 4 + 400 * np.nan_to_num(size / (table[by].max() or 1))
     ax.axhline(0, color=_GREY, linewidth=0.6)

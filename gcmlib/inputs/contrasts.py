@@ -7,7 +7,6 @@ import pandas as pd
 
 from gcmlib.errors import ArgumentError, named
 from gcmlib.numerics.arrays import Array, finite_array, unit_columns
-from gcmlib.numerics.basis import triangular_factor
 
 
 def by_term(name: str, value: Any, terms: pd.Index) -> Array:
@@ -29,18 +28,13 @@ def labelled_contrasts(name: str, value: Any, terms: pd.Index, side: str = "row"
             f"{name} has the wrong shape: each {side} needs {len(terms)} entries, one for each of "
             f"{named(terms)}, but has {rows.shape[-1]}."
         )
-    check_independent(name, rows, side)
-    return pd.DataFrame(rows, index=[combination(row, terms) for row in rows], columns=terms)
-
-
-def check_independent(name: str, rows: Array, side: str = "row") -> None:
-    """Refuse contrasts that repeat each other."""
     rank = np.linalg.matrix_rank(unit_columns(unit_columns(rows).T))
     if rank < len(rows):
         raise ArgumentError(
             f"{name} has {len(rows)} {side}s but rank {rank}. "
             f"Remove each {side} that is zero or a combination of the others."
         )
+    return labelled(rows, terms)
 
 
 def identity_rows(columns: pd.Index) -> pd.DataFrame:
@@ -48,28 +42,16 @@ def identity_rows(columns: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(np.eye(len(columns)), index=columns, columns=columns)
 
 
-def row_space(matrix: Array, columns: pd.Index) -> pd.DataFrame:
-    """Return a readable basis for a matrix's rows: its reduced echelon form, labelled."""
-    factor = triangular_factor(matrix)
-    lengths = np.linalg.norm(factor, axis=0)
-    lengths[lengths == 0] = 1.0
-    factor /= lengths
-    pivots: list[int] = []
-    for column in range(len(columns)):
-        if np.linalg.matrix_rank(factor[:, [*pivots, column]], tol=1e-12) > len(pivots):
-            pivots.append(column)
-    rows = np.linalg.lstsq(factor[:, pivots], factor)[0]
-    rows[:, pivots] = np.eye(len(pivots))
-    rows = np.where(np.abs(rows) > 1e-10, rows, 0.0) * lengths / lengths[pivots, None]
-    return pd.DataFrame(rows, index=[combination(row, columns) for row in rows], columns=columns)
+def labelled(rows: Array, terms: pd.Index) -> pd.DataFrame:
+    """Name each function of the coefficients by what it computes."""
+    return pd.DataFrame(rows, index=[_combination(row, terms) for row in rows], columns=terms)
 
 
-def combination(weights: Array, names: pd.Index) -> str:
+def _combination(weights: Array, names: pd.Index) -> str:
     """Write a linear combination in words, such as ``a - 2 b``."""
     parts = []
-    for weight, name in zip(weights, names, strict=True):
+    for weight, name in zip(weights[weights != 0], names[weights != 0], strict=True):
         size = f"{abs(weight):.4g}"
         name = name if isinstance(name, str) else f"term {name}"
-        if weight:
-            parts += ["-" if weight < 0 else "+", name if size == "1" else f"{size} {name}"]
+        parts += ["-" if weight < 0 else "+", name if size == "1" else f"{size} {name}"]
     return " ".join(parts).removeprefix("+ ")

@@ -1,15 +1,13 @@
-"""From users' arrays and tables to labelled tables of finite numbers."""
+"""Users' arrays and tables as labelled tables: their shapes, labels and missing values."""
 
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from gcmlib.errors import (
     ArgumentError,
-    CategoryWarning,
     DataError,
     MissingDataWarning,
     check_choice,
@@ -54,10 +52,18 @@ def check_unique(labels: pd.Index, what: str = "case labels") -> None:
         )
 
 
-def check_columns(data: Any, names: Iterable[Hashable]) -> None:
-    """Refuse anything but a table that has each named column exactly once."""
+def check_table(data: Any, labelled: bool = False) -> None:
+    """Refuse anything but a table with rows; if `labelled`, its index must name the cases."""
     if not isinstance(data, pd.DataFrame):
         raise ArgumentError(f"data must be a pandas DataFrame, not {type(data).__name__}.")
+    if data.empty:
+        raise DataError("The table is empty.")
+    if labelled:
+        check_unique(data.index)
+
+
+def check_columns(data: pd.DataFrame, names: Iterable[Hashable]) -> None:
+    """Refuse a table that does not have each named column exactly once."""
     # A list, since an Index cannot look up an unhashable name, such as a list given by mistake.
     names, present = list(names), list(data.columns)
     absent = [name for name in names if name not in present]
@@ -90,47 +96,14 @@ def aligned(**inputs: Any) -> list[pd.DataFrame]:
     return list(tables.values())
 
 
-def numeric(table: pd.DataFrame, row: str = "case") -> pd.DataFrame:
-    """Convert a table to floats, naming the first cell that is text or infinite."""
-    if not (table.dtypes == np.float64).all():
-        columns = [_numeric_column(column, row) for _, column in table.items()]
-        values = np.column_stack(columns)
-        table = pd.DataFrame(values, index=table.index, columns=table.columns, copy=False)
-    infinite = np.isinf(table.to_numpy())
-    if infinite.any():
-        i, j = np.argwhere(infinite)[0]
-        raise DataError(
-            f"Column {named([table.columns[j]])} is infinite for {row} "
-            f"{named([table.index[i]])}. Correct the value, or mark it as missing."
-        )
-    return table
-
-
-def _numeric_column(column: pd.Series, row: str) -> Array:
-    if column.dtype.kind in "mMc":
-        raise DataError(
-            f"Column {named([column.name])} holds {column.dtype} values. Convert them to real "
-            "numbers, such as days since the start."
-        )
-    if not types.is_numeric_dtype(column):
-        numbers = pd.to_numeric(column.astype(object), errors="coerce")
-        stray = column[numbers.isna() & column.notna()]
-        if len(stray):
-            raise DataError(
-                f"Column {named([column.name])} must be numeric, but {row} "
-                f"{named(stray.index[:1])} has {named(stray.iloc[:1])}. "
-                "Correct the value, or mark it as missing."
-            )
-        column = numbers
-    return column.to_numpy(dtype=float, na_value=np.nan)
-
-
-def complete_cases(missing: str, *tables: pd.DataFrame, row: str = "case") -> list[pd.DataFrame]:
-    """Drop the rows that have a missing value in any table, and say which."""
+def complete_rows(
+    missing: str, *tables: pd.DataFrame, row: str = "case", advice: str = ""
+) -> Array:
+    """Mark the rows that have no missing value in any table, and name the others."""
     check_choice("missing", missing, ["drop", "raise"])
     gaps = [table.isna().to_numpy() for table in tables]
     if not any(gap.any() for gap in gaps):
-        return list(tables)
+        return np.ones(len(tables[0]), dtype=bool)
     incomplete = np.any([gap.any(axis=1) for gap in gaps], axis=0)
     columns = [
         name
@@ -143,22 +116,15 @@ def complete_cases(missing: str, *tables: pd.DataFrame, row: str = "case") -> li
         raise DataError(f"Nothing is left after dropping the {where}.")
     if missing == "raise":
         raise DataError(f"There are {where}. Fill them in, or pass missing='drop'.")
-    warn(f"Dropped {incomplete.sum():,} of {len(incomplete):,} {where}.", MissingDataWarning)
-    return [table[~incomplete] for table in tables]
+    counts = f"{incomplete.sum():,} of {len(incomplete):,}"
+    warn(f"Dropped {counts} {where}.{advice}", MissingDataWarning)
+    return ~incomplete
 
 
-def warn_of_lookalikes(column: pd.Series) -> None:
-    """Warn of categories that differ only by capitals or spaces."""
-    spellings: dict[str, list[Any]] = {}
-    for level in column.dropna().unique():
-        spellings.setdefault(" ".join(str(level).casefold().split()), []).append(level)
-    alike = [tuple(levels) for levels in spellings.values() if len(levels) > 1]
-    if alike:
-        warn(
-            f"In column {named([column.name])}, these differ only by case or spaces and are "
-            f"treated as different: {named(alike)}. Spell them alike if they are the same.",
-            CategoryWarning,
-        )
+def complete_cases(missing: str, *tables: pd.DataFrame, advice: str = "") -> list[pd.DataFrame]:
+    """Drop the cases that have a missing value in any table, and say which."""
+    complete = complete_rows(missing, *tables, advice=advice)
+    return list(tables) if complete.all() else [table[complete] for table in tables]
 
 
 def positions_of(labels: Iterable[Hashable], cases: pd.Index) -> Array:

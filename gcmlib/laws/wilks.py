@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from gcmlib.errors import ArgumentError, check_choice, check_count
+from gcmlib.laws.beta import beta_cdf
 from gcmlib.laws.inversion import LogWilks
 from gcmlib.numerics.arrays import Array, Seed, random_generator, real_array
 
@@ -53,7 +54,7 @@ class WilksLambda:
             power, a, b = self._beta
             root = x if power == 1 else np.sqrt(x)
             if below:
-                return special.betainc(a, b, root)
+                return beta_cdf(a, b, root)
             gap = 1 - x if power == 1 else (1 - x) / (1 + root)
             return np.where(x < 0.5, special.betaincc(a, b, root), special.betainc(b, a, gap))[()]
         tail = np.array(x if below else 1 - x)

@@ -228,7 +228,8 @@ def normal_curvature(
         The log-likelihood's Hessian at its maximum. Under constraints h = 0 it is the Hessian
         of ``loglike - multipliers @ h``.
     jacobian : array_like, constraints x q, optional
-        The constraints' first derivatives. They may be redundant.
+        The constraints' first derivatives. They may be redundant, but every move that they allow
+        must be feasible: that fails for ``theta[0] ** 2 = 0``, and cannot be seen from them alone.
     interest : list of int, optional
         The positions of the parameters of interest; by default all.
     cases : list of labels, optional

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from gcmlib.errors import AccuracyWarning, ArgumentError, ConvergenceError, named, warn
 from gcmlib.local import differences
 from gcmlib.local.curvature import Geometry, LocalInfluence, case_labels, interest_mask
+from gcmlib.local.regularity import check_regular
 from gcmlib.numerics.arrays import Array, finite_array, real_array
 
 _WEIGHT_STEP = 0.02
@@ -204,7 +205,8 @@ def local_influence(
     cases : int or list of labels
         The number of cases, or their labels.
     constraints : callable, optional
-        ``constraints(theta)`` returns values that the model holds at zero.
+        ``constraints(theta)`` returns values that the model holds at zero. They may repeat each
+        other. One whose gradient vanishes on its surface, as for ``theta[0] ** 2``, is refused.
     interest : list of int, optional
         The positions in `theta` of the parameters of interest; by default all.
 
@@ -231,6 +233,8 @@ def local_influence(
         problem = _Problem(loglike, constraints, point, len(labels))
         expansion = _well_conditioned(problem, chosen)
         steps, gradient, jacobian, second, _ = expansion
+        if constraints is not None:
+            check_regular(problem.constraints, point, steps, jacobian)
         delta = _finite(np.array([differences.slope(problem.by_weight, point, s) for s in steps]))
 
     # The steps are natural units already; this keeps a diagonal of mere noise from resetting them.

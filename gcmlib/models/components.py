@@ -7,7 +7,8 @@ import pandas as pd
 
 from gcmlib.display import Summarised, Summary
 from gcmlib.errors import ArgumentError, DesignError, check_choice, named
-from gcmlib.inputs.tables import aligned, complete_cases, numeric
+from gcmlib.inputs.columns import numeric
+from gcmlib.inputs.tables import aligned, complete_cases
 from gcmlib.local.curvature import (
     Geometry,
     LocalInfluence,

@@ -17,7 +17,9 @@ from gcmlib.errors import (
     check_count,
     named,
 )
-from gcmlib.inputs.tables import aligned, complete_cases, numeric, warn_of_lookalikes
+from gcmlib.inputs.columns import distinct, numeric
+from gcmlib.inputs.groups import warn_of_lookalikes
+from gcmlib.inputs.tables import aligned, complete_cases
 from gcmlib.local.curvature import Geometry, LocalInfluence, quadratic_forms, symmetric_basis
 from gcmlib.numerics import blocks
 from gcmlib.numerics.arrays import Array, squared_lengths
@@ -114,9 +116,9 @@ class ProportionalCovariance(Summarised):
         if labels.shape[1] != 1:
             raise DataError(f"groups must be a single column; it has {labels.shape[1]}.")
         table, labels = complete_cases(missing, numeric(table), labels)
-        self._codes, names = pd.factorize(labels.iloc[:, 0])
+        self._codes, names = distinct(labels.iloc[:, 0])
         self._groups = pd.Index(names.tolist(), name=getattr(groups, "name", None))
-        warn_of_lookalikes(self._groups.to_series(name=self._groups.name or "groups"))
+        warn_of_lookalikes(self._groups.name or "groups", self._groups)
         if len(names) < 2:
             raise DesignError(f"There must be two groups or more; the only one is {named(names)}.")
         self._cases, self._variables = table.index, table.columns

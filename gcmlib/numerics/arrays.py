@@ -29,10 +29,15 @@ def finite_array(name: str, value: Any) -> Array:
     return array
 
 
+def lengths(matrix: Array) -> Array:
+    """Return the length of each column, even where its square would overflow."""
+    return np.hypot.reduce(np.abs(matrix), axis=0)
+
+
 def unit_columns(matrix: Array) -> Array:
     """Scale each column to length 1, leaving columns of zeros alone."""
-    lengths = np.linalg.norm(matrix, axis=0)
-    return matrix / np.where(lengths > 0, lengths, 1.0)
+    sizes = lengths(matrix)
+    return matrix / np.where(sizes > 0, sizes, 1.0)
 
 
 def squared_lengths(rows: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gcmlib.errors import DesignError, named
+from gcmlib.errors import CENTRE, AccuracyWarning, DesignError, named, warn
 from gcmlib.numerics.arrays import Array, squared_lengths, unit_columns
 
 EPS = float(np.finfo(float).eps)
@@ -18,6 +18,16 @@ _SLAB_ROWS = 16 * _BLOCK_ROWS
 def slabs(count: int) -> list[slice]:
     """Cut rows into runs that fit in the cache, so that no step needs a full-size temporary."""
     return [slice(start, start + _SLAB_ROWS) for start in range(0, count, _SLAB_ROWS)]
+
+
+def _tall_array(shape: tuple[int, ...]) -> Array:
+    """Allocate by columns for passes over many cases, and by rows for picking among few."""
+    return np.empty(shape, order="F" if shape[0] > _SLAB_ROWS else "C")
+
+
+def combine(columns: Array, weights: Array) -> Array:
+    """Return ``columns @ weights``, laid out as suits its height."""
+    return np.matmul(columns, weights, out=_tall_array((len(columns), weights.shape[1])))
 
 
 def triangular_factor(matrix: Array) -> Array:
@@ -71,6 +81,8 @@ class Basis:
     sizes : ndarray, optional
         For residuals, the lengths of the columns that they came from. Rounding error is in
         proportion to these.
+    row_scales : ndarray, optional
+        Multiply the rows by these first, as for weighted least squares.
 
     Attributes
     ----------
@@ -82,11 +94,17 @@ class Basis:
         ``vectors @ from_coef`` is `matrix`.
     null : ndarray, p x (p - rank)
         A basis for the coefficients that `matrix` maps to zero.
+    rounding : float
+        A generous bound on the error in `vectors`.
+    doubtful : ndarray
+        A mask of the columns that so nearly depend on each other that the basis may be wrong.
     """
 
-    def __init__(self, matrix: Array, sizes: Array | None = None) -> None:
+    def __init__(
+        self, matrix: Array, sizes: Array | None = None, row_scales: Array | None = None
+    ) -> None:
         width = matrix.shape[1]
-        weights = constant_weights(matrix) if sizes is None else None
+        self._constant = weights = constant_weights(matrix) if sizes is None else None
         origin, shift = np.zeros(width), np.zeros((width, width))
         if weights is not None:
             # Moving the origin into the data is exact for nearby numbers, and spares a
@@ -96,8 +114,12 @@ class Basis:
             shift = np.outer(weights, origin)
         centre, restore = np.eye(width) - shift, np.eye(width) + shift
 
+        def slab(rows: slice) -> Array:
+            moved = matrix[rows] if weights is None else matrix[rows] - origin
+            return moved if row_scales is None else moved * row_scales[rows, None]
+
         runs = slabs(len(matrix))
-        factor = triangular_factor(np.vstack([triangular_factor(matrix[r] - origin) for r in runs]))
+        factor = triangular_factor(np.vstack([triangular_factor(slab(rows)) for rows in runs]))
         if sizes is None:
             sizes = np.linalg.norm(factor @ restore, axis=0)
         sizes = np.where(sizes > 0, sizes, 1.0)
@@ -113,9 +135,9 @@ class Basis:
         else:
             from_coef = left[:, :rank].T @ factor
             to_coef = right[:rank].T / singular[:rank] / sizes[:, None]
-        self.vectors = np.empty((len(matrix), rank))
+        self.vectors = _tall_array((len(matrix), rank))
         for rows in runs:
-            np.matmul(matrix[rows] - origin, to_coef, out=self.vectors[rows])
+            np.matmul(slab(rows), to_coef, out=self.vectors[rows])
         if condition > 100:
             # The product above is orthonormal only to about EPS * condition.
             polish = np.linalg.cholesky(self.vectors.T @ self.vectors).T
@@ -131,6 +153,34 @@ class Basis:
         self._noise = min(1e-4, max(1e-10, 100 * EPS * condition))
         null = unit_columns(sizes[:, None] * (centre @ (right[rank:].T / sizes[:, None])))
         self.null = np.where(np.abs(null) > self._noise, null, 0.0) / sizes[:, None]
+        self.rounding = min(1e-4, 1000 * EPS * max(condition, 10))
+
+        # Exact dependence leaves a wide gap in the singular values. Raw powers leave none.
+        among = np.linalg.svd((factor / sizes)[:, self.dependent], compute_uv=False)
+        self.doubtful = self.dependent & ((among > RANK_TOLERANCE) & (among < 1e-6)).any()
+        if rank and singular[rank - 1] < 10 * RANK_TOLERANCE:
+            self.doubtful |= np.abs(right[rank - 1]) > 1e-3
+
+    def warn_if_doubtful(self, names: pd.Index) -> None:
+        """Say so if the matrix's own digits do not determine its columns' span."""
+        if self.doubtful.any():
+            warn(
+                f"The columns {named(names[self.doubtful])} depend on each other to 12 digits or "
+                f"more, so the rank ({self.rank} of {len(names)}) and the results may be wrong. "
+                f"{CENTRE}",
+                AccuracyWarning,
+            )
+
+    def constant(self) -> tuple[Array, Array] | None:
+        """Return the coefficients and the coordinates that fit a constant, if any do."""
+        if self._constant is not None:
+            return self._constant, self.from_coef @ self._constant
+        coordinates, residuals = self.split(np.ones(len(self.vectors)))
+        if np.abs(residuals).max() > max(1e-9, self.rounding):
+            return None
+        weights = self.to_coef @ coordinates
+        shares = np.abs(weights) * np.linalg.norm(self.from_coef, axis=0)
+        return np.where(shares > self._noise * shares.max(), weights, 0.0), coordinates
 
     @property
     def dependent(self) -> Array:
@@ -155,13 +205,13 @@ class Basis:
     def split(self, values: Array) -> tuple[Array, Array]:
         """Return the coordinates of `values` in the basis, and their residuals."""
         coordinates = self.vectors.T @ values
-        residuals, correction = np.empty(values.shape), np.zeros_like(coordinates)
+        residuals, correction = _tall_array(values.shape), np.zeros_like(coordinates)
         for rows in slabs(len(values)):
-            residuals[rows] = values[rows] - self.vectors[rows] @ coordinates
+            np.subtract(values[rows], (coordinates.T @ self.vectors[rows].T).T, out=residuals[rows])
             correction += self.vectors[rows].T @ residuals[rows]
         # A second pass removes what rounding left of a large mean.
         for rows in slabs(len(values)):
-            residuals[rows] -= self.vectors[rows] @ correction
+            residuals[rows] -= (correction.T @ self.vectors[rows].T).T
         return coordinates + correction, residuals
 
 

@@ -15,7 +15,10 @@ _SINGULAR = 1e-12
 
 def pick(rows: Array, members: Array | slice) -> Array:
     """Take each subset's rows, in the shape (k, count, width). A slice means single cases."""
-    return rows[members][None] if isinstance(members, slice) else rows.take(members.T, axis=0)
+    if isinstance(members, slice):
+        return rows[members][None]
+    # take is the faster, but would first copy an array that is stored by columns.
+    return rows.take(members.T, axis=0) if rows.flags.c_contiguous else rows[members.T]
 
 
 def gram(picked: Array) -> Array:

@@ -97,5 +97,6 @@ def test_an_install_works_outside_the_checkout(source, tmp_path):
     shown = command(sys.executable, "-c", script, cwd=site)
     assert shown.strip() == f"{site / 'gcmlib' / 'data' / 'dental.csv'} 27"
     metadata = next(site.glob("*.dist-info/METADATA")).read_text(encoding="utf-8")
-    needs = set(re.findall(r"^Requires-Dist: (\w+)", metadata, re.MULTILINE))
-    assert needs == {"formulaic", "matplotlib", "numpy", "openpyxl", "pandas", "scipy", "tqdm"}
+    assert f"\nVersion: {gcm.__version__}\n" in metadata
+    needs = sorted(re.findall(r"^Requires-Dist: ([\w-]+)[^;\n]*$", metadata, re.MULTILINE))
+    assert " ".join(needs) == "formulaic matplotlib numpy pandas python-calamine scipy tqdm xlrd"

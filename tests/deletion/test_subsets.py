@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import gcmlib as gcm
-from gcmlib.deletion import subsets
+from gcmlib import display
+from gcmlib.deletion import search
+from tests import reference
 
 
 @pytest.fixture
@@ -15,7 +17,7 @@ def lm():
 
 @pytest.mark.parametrize(("count", "size"), [(5, 1), (200, 2), (30, 4), (70, 69), (3, 3)])
 def test_every_combination_comes_once(count, size):
-    found = sorted(map(tuple, np.vstack(list(subsets.combinations(count, size))).tolist()))
+    found = sorted(map(tuple, np.vstack(list(search.combinations(count, size))).tolist()))
     assert found == list(itertools.combinations(range(count), size))
 
 
@@ -27,10 +29,15 @@ def test_a_huge_search_is_refused_and_a_restricted_one_runs(lm):
 
 
 @pytest.mark.parametrize("progress", [True, False])
-def test_the_progress_bar(lm, progress, monkeypatch, capsys):
-    bar = subsets.tqdm
-    monkeypatch.setattr(subsets, "tqdm", lambda **options: bar(**options | {"delay": 0}))
-    lm.most_influential(among=range(50), progress=progress)
+@pytest.mark.parametrize("work", ["search", "linear cutoffs", "growth cutoffs"])
+def test_the_progress_bar(lm, progress, work, monkeypatch, capsys):
+    bar = display.tqdm
+    monkeypatch.setattr(display, "tqdm", lambda **options: bar(**options | {"delay": 0}))
+    if work == "search":
+        lm.most_influential(among=range(50), progress=progress)
+    else:
+        model = lm if work == "linear cutoffs" else gcm.GrowthCurve(*reference.random_growth(0))
+        model.cutoffs(draws=50, progress=progress)
     assert ("100%" in capsys.readouterr().err) == progress
 
 

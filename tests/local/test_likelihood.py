@@ -215,3 +215,45 @@ def test_a_kink_gets_a_warning():
 def test_a_product_of_parameters_is_not_identified():
     with pytest.raises(gcm.GcmError, match="strict maximum"):
         gcm.local_influence(lambda t, w: sphere_terms(t[:3] * t[3], w), [*POINTS.mean(0), 1], 20)
+
+
+LEVEL = POINTS - [0, *POINTS.mean(0)[1:]]  # the last two means are zero, constrained or not
+
+
+def level_terms(theta, w):
+    return -w * ((LEVEL - theta) ** 2).sum(axis=1) / 2
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1, 1e8])
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        lambda t: [t[1] ** 2],
+        lambda t: [t[1] ** 3],
+        lambda t: [t[1] ** 4],
+        lambda t: [t[1] * t[2]],
+        lambda t: [t[1] ** 2 + t[2] ** 2],
+        lambda t: [(t[1] - t[2]) ** 2],
+        lambda t: [1 - np.cos(t[1])],
+        lambda t: [abs(t[1])],
+        lambda t: [t[1], t[1] - t[2] ** 2],
+    ],
+)
+def test_a_jacobian_that_loses_rank_is_refused(constraint, unit):
+    theta = [LEVEL[:, 0].mean(), 0, 0]
+    with pytest.raises(gcm.GcmError, match="loses rank"):
+        gcm.local_influence(level_terms, theta, 20, lambda t: unit * np.array(constraint(t)))
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        lambda t: [t[1], t[1] ** 2],
+        lambda t: [t[1], np.sin(t[1]), 0],
+        lambda t: [t[1], t[1] * t[2]],
+    ],
+)
+def test_a_constraint_that_adds_nothing_is_harmless(constraint):
+    local = gcm.local_influence(level_terms, [LEVEL[:, 0].mean(), 0, 0], 20, constraint)
+    free = (LEVEL - LEVEL.mean(0))[:, [0, 2]]
+    assert_allclose(local.curvatures, 2 * (free**2).sum(axis=1) / 20, rtol=1e-6)

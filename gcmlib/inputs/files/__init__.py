@@ -1,1 +1,1 @@
-"""Reading tables from files as people save them."""
+"""From a user's file to a table."""

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -11,6 +12,13 @@ from gcmlib.inputs.files.text import Rows
 
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _REMEDY = "Give the header's line number with header=, or names= if there is none."
+
+
+class Cells(NamedTuple):
+    """A table of text, indexed by line number, and each column's place in its line."""
+
+    table: pd.DataFrame
+    places: list[int]
 
 
 def _numbers(cells: list[str]) -> int:
@@ -68,8 +76,8 @@ def _check_header(rows: Rows, position: int) -> None:
         )
 
 
-def arrange(rows: Rows, header: int | None, names: list[str] | None) -> pd.DataFrame:
-    """Return a table of text, indexed by line number."""
+def arrange(rows: Rows, header: int | None, names: list[str] | None) -> Cells:
+    """Name the columns, and check that every row has them all."""
     if not rows:
         raise DataError("The file is empty.")
     lines = [line for line, _ in rows]
@@ -103,4 +111,4 @@ def arrange(rows: Rows, header: int | None, names: list[str] | None) -> pd.DataF
     repeated = [name for name, count in Counter(labels).items() if count > 1]
     if repeated:
         raise DataError(f"The column names {named(repeated)} are repeated. Rename them.")
-    return table[kept].set_axis(labels, axis=1)
+    return Cells(table[kept].set_axis(labels, axis=1), kept)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from gcmlib.errors import ArgumentError, DataError, check_choice
-from gcmlib.inputs.files import layout, values
-from gcmlib.inputs.files import text as files
+from gcmlib.errors import ArgumentError, DataError, check_choice, named
+from gcmlib.inputs.files import bulk, labelled, layout, limits, text, values, workbooks
+from gcmlib.inputs.files.totals import warn_of_totals
 from gcmlib.inputs.tables import check_columns
 
 
@@ -22,12 +22,20 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table from CSV, TSV, space-separated text or an .xlsx workbook.
+    """Read a table from text, a workbook (.xlsx, .xls, .ods), Stata (.dta) or SPSS (.sav).
 
-    The encoding, separator, decimal mark and header are detected. A title above the header,
-    blank rows and stray spaces are passed over. An empty cell, ".", "NA", "N/A", "NaN" and
-    "NULL" are missing values. Where a file can be read in two ways, an error says where, and
-    which option settles it. A file over 250 MB (for a workbook, once unpacked) is refused.
+    The format, encoding, separator, decimal mark and header are detected. A title above the
+    header, blank rows and stray spaces are passed over. An empty cell, ".", "NA", "N/A", "NaN",
+    "NULL", "#N/A" and "#NULL!" are missing values. Where a file can be read in two ways, an error
+    says where, and which option settles it. A file over 250 MB (for a workbook, once unpacked) is
+    refused.
+
+    A cell merged down a column gives its value to each row. An error cell, such as "#REF!", is
+    missing, with a warning. A formula that was never calculated is an error, except in an .xls,
+    where it cannot be told from a blank. A row of totals is kept, with a warning.
+
+    Stata's and SPSS's value labels replace their codes, as an ordered Categorical, if every code
+    in the column has one. SPSS needs the package pyreadstat.
 
     Parameters
     ----------
@@ -52,7 +60,7 @@ def read_table(
     -------
     pandas.DataFrame
         A column is numeric if all its values are numbers. Otherwise it is text, and a model
-        that needs numbers names the cell at fault.
+        that needs numbers names the cell at fault. Dates in text files and workbooks stay text.
 
     Examples
     --------
@@ -62,18 +70,29 @@ def read_table(
     if not isinstance(path, str | PathLike):
         raise ArgumentError(f"path must be the name of a file, not {type(path).__name__}.")
     check_choice("decimal", decimal, [None, ".", ","])
-    file = Path(path).expanduser()
+    if names is not None and not pd.api.types.is_list_like(names):
+        raise ArgumentError(f"names must be a list of column names, not {names!r}.")
     try:
-        raw = files.contents(file)
-        if raw.startswith(b"PK\x03\x04"):
-            rows = files.sheet_rows(raw, sheet)
+        raw = limits.contents(Path(path))
+        if program := labelled.program(raw):
+            options: dict[str, object] = {
+                "sheet": sheet,
+                "header": header,
+                "names": names,
+                "sep": sep,
+            }
+            options |= {"decimal": decimal, "encoding": encoding}
+            if given := [name for name, value in options.items() if value is not None]:
+                raise ArgumentError(f"A file from {program} does not take {named(given)}.")
+            table = labelled.read(raw)
+        elif workbooks.is_workbook(raw):
+            cells = layout.arrange(workbooks.rows(raw, sheet), header, names)
+            table = values.table(cells, decimal, sep)
         elif sheet is not None:
             raise ArgumentError("sheet= is for workbooks, and this file is text.")
         else:
-            rows, sep = files.text_rows(files.decode(raw, encoding), sep)
-        columns = [values.Column(text) for _, text in layout.arrange(rows, header, names).items()]
-        decimal = decimal or values.decimal_mark(columns, sep)
-        table = pd.DataFrame({column.name: column.converted(decimal) for column in columns})
+            table = _from_text(text.decode(raw, encoding), header, names, sep, decimal)
+        warn_of_totals(table)
         if index is None:
             return table
         check_columns(table, [index])
@@ -81,4 +100,13 @@ def read_table(
             raise DataError(f"The label column {index!r} has a missing value.")
         return table.set_index(index)
     except DataError as error:
-        raise DataError(f"{file.name}: {error}") from error.__cause__
+        raise DataError(f"{Path(path).name}: {error}") from error.__cause__
+
+
+def _from_text(
+    content: str, header: int | None, names: list[str] | None, sep: str | None, decimal: str | None
+) -> pd.DataFrame:
+    if (table := bulk.read(content, header, names, sep, decimal)) is not None:
+        return table
+    rows, sep = text.rows(content, sep)
+    return values.table(layout.arrange(rows, header, names), decimal, sep)

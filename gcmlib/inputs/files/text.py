@@ -1,23 +1,19 @@
-"""From a file's bytes to numbered rows of text cells."""
+"""From a text file's bytes to numbered rows of text cells."""
 
 import codecs
 import csv
 import io
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Any, TypeAlias
-from xml.etree.ElementTree import ParseError
+from typing import TypeAlias
 
-from gcmlib.errors import ArgumentError, DataError, named
+from gcmlib.errors import ArgumentError, DataError
 
 # Each row has the number of its line in the file.
 Rows: TypeAlias = list[tuple[int, list[str]]]
 
-MAX_BYTES = 250_000_000
-MAX_CELLS = 50_000_000
+_NOT_TEXT = "The file is not text, a workbook, or from Stata or SPSS. Save the table as CSV."
 _SEPARATORS = ["\t", ";", "|", ",", " "]
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,43 +26,23 @@ _MARKS = [
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[ÂÃ][\x80-\xbf]|\w[ƒ†‡ˆ‰‹›¤¦¨¬¯¸¹³¼½¾‚„Ž][a-z]")
 
 
-def contents(path: Path) -> bytes:
-    """Read a file that is within the size limit."""
-    try:
-        check_size(path.stat().st_size)
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise DataError(f"Cannot open the file: {error.strerror}.") from error
-    check_size(len(raw))
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    return raw
-
-
-def check_size(size: int) -> None:
-    """Refuse a file past the size limit."""
-    if size > MAX_BYTES:
-        raise DataError(
-            f"The file holds {size / 1e6:,.0f} MB, over the limit of {MAX_BYTES / 1e6:,.0f} MB. "
-            "Read it with pandas, and pass the table to the model."
-        )
-
-
 def _encoding(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
     head = raw[:400]
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(odd - even) > len(head) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if 0 in head:
+        raise DataError(_NOT_TEXT)
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:
-        odd = _NOT_WESTERN.search(raw.decode("cp1252", errors="replace"))
-        if odd:
+        foreign = _NOT_WESTERN.search(raw.decode("cp1252", errors="replace"))
+        if foreign:
             raise DataError(
-                f"The text is not UTF-8, and as Windows-1252 it holds {odd.group()!r}. Save it as "
+                f"The text is not UTF-8, and as Windows-1252 it holds {foreign[0]!r}. Save it as "
                 "UTF-8, or name its code page, as in encoding='cp1251'."
             ) from None
         return "cp1252"
@@ -78,14 +54,14 @@ def decode(raw: bytes, encoding: str | None) -> str:
     encoding = encoding or _encoding(raw)
     try:
         text = raw.decode(encoding)
-    except LookupError as error:
+    except (LookupError, TypeError) as error:
         raise ArgumentError(f"There is no encoding called {encoding!r}.") from error
     except UnicodeDecodeError as error:
         raise DataError(
             f"Byte {error.start} is not {encoding} text. Save the file as UTF-8, or pass encoding=."
         ) from error
     if "\0" in text:
-        raise DataError("The file is not text. Save the table as CSV or .xlsx.")
+        raise DataError(_NOT_TEXT)
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -125,55 +101,21 @@ def _separator(lines: list[str]) -> str:
     return best if regular(best) > 0.4 else "\t"
 
 
-def text_rows(text: str, separator: str | None) -> tuple[Rows, str]:
+def lines(text: str) -> list[str]:
+    """Split text at line ends of any style, and nowhere else."""
+    return io.StringIO(text, newline=None).readlines()
+
+
+def rows(text: str, separator: str | None) -> tuple[Rows, str]:
     """Split text into rows, and say which separator did it."""
-    lines = io.StringIO(text, newline=None).readlines()
-    declared = re.match(r'"?sep=(.)"?\s*\n', text)
+    declared = re.match(r'"?sep=(.)"?[ \t\r]*(?=\n)', text)
     if declared:
-        lines[0], separator = "\n", separator or declared.group(1)
-    separator = separator or _separator(lines)
-    if len(separator) != 1:
+        text, separator = text[declared.end() :], separator or declared.group(1)
+    separator = separator or _separator(lines(text[:1_000_000]))
+    if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
         raise ArgumentError(f"sep must be one character, or ' ' for any spaces, not {separator!r}.")
-    spaced = re.compile(f'" +(?={re.escape(separator)}|$)')
-    if separator != " ":
-        lines = [spaced.sub('"', line) if '" ' in line else line for line in lines]
-    return _split(lines, separator, strict=True), separator
-
-
-def _cell_text(value: Any) -> str:
-    return "" if value is None else str(value).strip()
-
-
-def sheet_rows(raw: bytes, sheet: str | None) -> Rows:
-    """Return the rows of a workbook's only sheet with data, or of the sheet named."""
-    import openpyxl  # slow to import, and most files are text
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            check_size(sum(item.file_size for item in archive.infolist()))
-        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-        names = [page.title for page in book.worksheets]
-        if sheet is not None and sheet not in names:
-            raise ArgumentError(f"There is no sheet {sheet!r}; the sheets are {named(names)}.")
-        pages = {name: _page_rows(book[name]) for name in names if sheet in (None, name)}
-    except (zipfile.BadZipFile, KeyError, OSError, ParseError) as error:
-        raise DataError("The file is not a readable .xlsx workbook. Save it again.") from error
-    filled = {name: rows for name, rows in pages.items() if rows}
-    if len(filled) > 1:
-        raise DataError(f"Several sheets hold data: {named(filled)}. Choose one with sheet=.")
-    return next(iter(filled.values()), [])
-
-
-def _page_rows(page: Any) -> Rows:
-    page.reset_dimensions()  # some programs record a wrong size
-    rows, width = [], 0
-    for number, values in enumerate(page.iter_rows(values_only=True), start=1):
-        cells = [_cell_text(value) for value in values]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append((number, cells))
-            width = max(width, len(cells))
-        if len(rows) * width > MAX_CELLS:
-            raise DataError(f"The sheet is over the limit of {MAX_CELLS:,} cells.")
-    return [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
+    if separator != " " and '" ' in text:
+        # The csv module refuses spaces after a closing quotation mark.
+        edge = rf"[{re.escape(separator)}\r\n]"
+        text = re.sub(rf'((?:^|(?<={edge})) *"(?:[^"]|"")*+")(?: +(?={edge}|$))?', r"\1", text)
+    return _split(lines(text), separator, strict=True), separator

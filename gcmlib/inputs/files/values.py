@@ -1,38 +1,68 @@
 """From columns of text to numbers and missing values."""
 
+import re
+from collections.abc import Hashable
+from typing import Self
+
 import numpy as np
 import pandas as pd
 
-from gcmlib.errors import DataError
+from gcmlib.errors import DataError, MissingDataWarning, warn
+from gcmlib.inputs.files.layout import Cells
+from gcmlib.numerics.arrays import Array
 
-MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"]
+MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "#NULL!", "NaN", "nan", "NULL", "null", "<NA>"]
+_ERRORS = ["#DIV/0!", "#NAME?", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!"]
+# Codes such as 007, and whole numbers too long for a float, would lose digits as numbers.
+_CODE = r"0\d+|\d{16,}"
 
 
 def _number(mark: str) -> str:
     return rf"[-+]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
+_NUMBER = re.compile(_number(".,"))
+
+
 class Column:
     """A column's distinct values, so that each is examined once."""
 
-    def __init__(self, text: pd.Series) -> None:
-        self.name, self._lines = text.name, text.index
-        self._codes, distinct = pd.factorize(text)
-        values = (
-            pd.Series(distinct).str.normalize("NFC").str.replace(r"^−(?=[\d.,])", "-", regex=True)
-        )
-        self._values = values.mask(values.isin(MISSING))
-        self._numeric = self._values.str.fullmatch(_number(".,"), na=False)
+    def __init__(self, name: Hashable, codes: Array, distinct: list[str], lines: pd.Index) -> None:
+        self.name, self._codes, self._lines = name, codes, lines
+        values = pd.Series(distinct, dtype=str)
+        if not "".join(distinct).isascii():
+            values = values.str.normalize("NFC").str.replace(r"^−(?=[\d.,])", "-", regex=True)
+        self.errors = values[values.isin(_ERRORS)]
+        self._values = values.mask(values.isin(MISSING + _ERRORS))
+        self._numeric = np.fromiter(map(bool, map(_NUMBER.fullmatch, values.tolist())), bool)
+
+    @classmethod
+    def from_text(cls, text: pd.Series) -> Self:
+        """Take a column of text, indexed by line number."""
+        codes, distinct = pd.factorize(text)
+        return cls(text.name, codes, distinct.tolist(), text.index)
+
+    @classmethod
+    def from_codes(cls, name: Hashable, codes: Array, labels: Array) -> Self:
+        """Take a column that pandas has read, whose line numbers are not known."""
+        distinct = [label.strip() for label in labels.tolist()]
+        if (codes < 0).any():
+            codes, distinct = np.where(codes < 0, len(distinct), codes), [*distinct, ""]
+        return cls(name, codes, distinct, pd.RangeIndex(1, len(codes) + 1, name="data row"))
+
+    def is_text(self, decimal: str) -> bool:
+        """Say whether the column stays text."""
+        return self.converted(decimal).dtype.kind == "O"
 
     def with_mark(self, mark: str) -> pd.Series:
         """Return the numbers written with this mark, if the column is mostly numbers."""
-        mostly = self._numeric.sum() >= self._values.notna().sum() / 2
-        return self._values[self._numeric & self._values.str.contains(mark, regex=False) & mostly]
+        numbers = self._values[self._numeric & (2 * self._numeric.sum() >= self._values.count())]
+        return numbers[numbers.str.contains(mark, regex=False).astype(bool)]
 
     def place(self, values: pd.Series) -> str:
         """Say where the first of these values stands."""
         line = self._lines[np.argmax(self._codes == values.index[0])]
-        return f"{values.iloc[0]!r} (line {line}, column {self.name!r})"
+        return f"{values.iloc[0]!r} ({self._lines.name or 'line'} {line}, column {self.name!r})"
 
     def converted(self, decimal: str) -> pd.Series:
         """Return numbers if every value is one, and otherwise text."""
@@ -46,12 +76,33 @@ class Column:
             if len(self.with_mark(",")):
                 values = values.mask(self._numeric, values.str.replace(",", ".", regex=False))
         present = values.dropna()
-        # Codes such as 007, and whole numbers too long for a float, would lose digits.
-        is_code = present.str.fullmatch(r"0\d+|\d{16,}").any() and present.str.isdigit().all()
-        if not is_code and present.str.fullmatch(_number(".")).all():
+        is_number = self._numeric.sum() == len(present)
+        is_code = is_number and present.str.isdigit().all() and present.str.fullmatch(_CODE).any()
+        if is_number and not is_code and present.str.fullmatch(_number(".")).all():
             whole = len(present) == len(values) and present.str.fullmatch(r"[-+]?\d{1,15}").all()
             values = values.astype("int64" if whole else float)
         return values.take(self._codes).reset_index(drop=True)
+
+
+def columns(cells: Cells) -> list[Column]:
+    """Split a table of text into its columns."""
+    return [Column.from_text(text) for _, text in cells.table.items()]
+
+
+def warn_of_errors(parts: list[Column]) -> None:
+    """Name the first of a spreadsheet's error values in each column."""
+    if places := [column.place(column.errors) for column in parts if len(column.errors)]:
+        message = f"A spreadsheet's errors are read as missing, such as {' and '.join(places)}."
+        warn(message, MissingDataWarning)
+
+
+def table(cells: Cells, decimal: str | None, separator: str | None) -> pd.DataFrame:
+    """Convert each column that holds only numbers."""
+    parts = columns(cells)
+    decimal = decimal or decimal_mark(parts, separator)
+    converted = pd.DataFrame({column.name: column.converted(decimal) for column in parts})
+    warn_of_errors(parts)
+    return converted
 
 
 def decimal_mark(columns: list[Column], separator: str | None) -> str:

@@ -12,18 +12,7 @@ from scipy import linalg
 
 from gcmlib.errors import DesignError, named
 from gcmlib.numerics.arrays import Array, squared_lengths
-from gcmlib.numerics.basis import Basis, complement, orthonormal
-
-
-def full_rank_basis(name: str, design: pd.DataFrame, remedy: str) -> Basis:
-    """Return a basis for a design's columns, or name those that depend on each other."""
-    basis = Basis(design.to_numpy())
-    if basis.rank < design.shape[1]:
-        raise DesignError(
-            f"{name} has {design.shape[1]} terms but rank {basis.rank}; the dependence involves "
-            f"{named(design.columns[basis.dependent])}. {remedy}"
-        )
-    return basis
+from gcmlib.numerics.basis import Basis, combine, complement, orthonormal
 
 
 class Canonical:
@@ -48,7 +37,7 @@ class Canonical:
         values = responses.to_numpy()
         self.n, self.p = values.shape
         self.m, self.r = within.shape[1], between.rank
-        self.within, self.between = within, between.vectors
+        self.within, self.between, self.rounding = within, between.vectors, between.rounding
         self.rotation = np.hstack([complement(within), within])
 
         self.means, residuals = between.split(values)
@@ -63,7 +52,9 @@ class Canonical:
         self.residual_root = spread.from_coef
         turn, root = np.linalg.qr(self.residual_root @ self.rotation)
         cut = self.p - self.m
-        self.across, self.along = spread.vectors @ turn[:, :cut], spread.vectors @ turn[:, cut:]
+        self.across, self.along = (
+            combine(spread.vectors, part) for part in (turn[:, :cut], turn[:, cut:])
+        )
         self.across_root, self.along_root = root[:cut, :cut], root[cut:, cut:]
 
         self.means_across = self.means @ self.rotation[:, :cut]

@@ -1,7 +1,5 @@
 """Tests of C B D = null, and of the curves' form, by Wilks' ratio."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -11,62 +9,12 @@ from gcmlib.errors import ArgumentError, check_level
 from gcmlib.inputs.contrasts import by_term
 from gcmlib.laws.wilks import WilksLambda, wilks
 from gcmlib.models.growth.canonical import Canonical
+from gcmlib.models.growth.contrast import set_up
 from gcmlib.models.growth.influence import UNDEFINED, check_deletable
-from gcmlib.numerics import blocks
-from gcmlib.numerics.arrays import Array, finite_array
+from gcmlib.models.growth.questions import Question
+from gcmlib.numerics.arrays import Array, finite_array, lengths
 
 _METHODS = {"lr": "Likelihood-ratio test", "hpd": "Bayesian (HPD) test"}
-
-
-@dataclass(frozen=True)
-class Contrast:
-    """Some coefficients of a multivariate regression, in whitened coordinates.
-
-    The regression has the orthonormal `regressors` and `residuals`. The estimate is
-    ``row_root.T @ whitened @ column_root``, where `whitened` holds the whitened responses'
-    coordinates along ``regressors @ tested``.
-    """
-
-    regressors: tuple[Array, ...]
-    residuals: Array
-    tested: Array
-    responses: Array
-    row_root: Array
-    column_root: Array
-    whitened: Array
-    estimate: pd.DataFrame
-
-    def whitened_gap(self, null: Array) -> Array:
-        """Return the whitened distance from `null` to the estimate."""
-        rows = np.linalg.solve(self.row_root.T, null)
-        return self.whitened - np.linalg.solve(self.column_root.T, rows.T).T
-
-
-def coefficient_contrast(fit: Canonical, C: pd.DataFrame, D: pd.DataFrame) -> Contrast:
-    """Set up C B D, with C and D in canonical coordinates."""
-    responses, row_root = np.linalg.qr(fit.along_root @ C.to_numpy().T)
-    tested, column_root = np.linalg.qr(fit.weights @ D.to_numpy())
-    estimate = pd.DataFrame(C.to_numpy() @ fit.coef @ D.to_numpy(), C.index, D.columns)
-    whitened = responses.T @ fit.whiten(fit.coef) @ fit.coef_span.T @ tested
-    regressors = (fit.between, fit.across)
-    return Contrast(
-        regressors, fit.along, tested, responses, row_root, column_root, whitened, estimate
-    )
-
-
-def lack_of_fit(fit: Canonical, to_terms: Array, terms: pd.Index) -> Contrast:
-    """Set up the means across the curves, which are zero if the curves have the right form."""
-    cut = fit.p - fit.m
-    if not cut:
-        raise ArgumentError(
-            "With as many coefficients as times the curves fit any means, so there is no lack of "
-            "fit to test. Lower the degree."
-        )
-    tested, column_root = np.linalg.qr(to_terms.T)
-    rows = [f"departure {i + 1}" for i in range(cut)]
-    estimate = pd.DataFrame((to_terms @ fit.means_across).T, rows, terms)
-    roots, whitened = (fit.across_root, column_root), fit.drift.T @ tested
-    return Contrast((fit.between,), fit.across, tested, np.eye(cut), *roots, whitened, estimate)
 
 
 def _ratio(gap: Array) -> float:
@@ -92,16 +40,15 @@ class HypothesisTest(Summarised):
         self,
         fit: Canonical,
         cases: pd.Index,
-        contrast: Contrast,
+        question: Question,
         null: object,
-        words: str,
         method: str,
         box_terms: int | None,
     ) -> None:
-        self._fit, self._cases, self._contrast = fit, cases, contrast
-        self._words, self._method, self._box_terms = words, method, box_terms
+        self._fit, self._cases, self._contrast = fit, cases, set_up(fit, question)
+        self._question, self._method, self._box_terms = question, method, box_terms
         self._null = self._shaped("null", null)
-        self._gap = contrast.whitened_gap(self._null)
+        self._gap = self._contrast.whitened_gap(self._null)
         self._pvalue = float(self._tail(self.statistic, deleted=0))
 
     def _shaped(self, name: str, value: object) -> Array:
@@ -135,7 +82,7 @@ class HypothesisTest(Summarised):
     @property
     def hypothesis(self) -> str:
         """The hypothesis, in words."""
-        return self._words
+        return self._question.hypothesis
 
     @property
     def statistic(self) -> float:
@@ -194,9 +141,7 @@ class HypothesisTest(Summarised):
         """
         check_level(level)
         contrast = self._contrast
-        scales = [
-            np.linalg.norm(root, axis=0) for root in (contrast.row_root, contrast.column_root)
-        ]
+        scales = lengths(contrast.row_root), lengths(contrast.column_root)
         reach = np.sqrt(1 / self.law.ppf(1 - level) - 1) * np.outer(*scales).ravel()
         centre = contrast.estimate.to_numpy().ravel()
         return pd.DataFrame(
@@ -215,37 +160,28 @@ class HypothesisTest(Summarised):
         Returns
         -------
         pandas.DataFrame
-            ``deleted_statistic`` and ``deleted_pvalue``.
+            ``deleted_statistic`` and ``deleted_pvalue``. A subset may empty a group, such as a
+            whole site, if the terms tested do not need it. A main effect keeps the full data's
+            means of the covariates.
         """
         return Deletion(self._cases, self._measure, UNDEFINED).table(subsets)
 
     def _measure(self, members: Members) -> Measures:
-        contrast, gap = self._contrast, self._gap
-        regressors = np.concatenate([blocks.pick(part, members) for part in contrast.regressors], 2)
-        check_deletable(self._fit, len(regressors))
-        tested = regressors @ contrast.tested
-        residuals = blocks.pick(contrast.residuals, members) @ contrast.responses
-        restricted_root = np.linalg.cholesky(np.eye(len(gap)) + gap @ gap.T)
-        restricted = (residuals + tested @ gap.T) @ np.linalg.inv(restricted_root).T
-
-        def log_shrinkage(room: Array, rows: Array) -> Array:
-            """Return the change in the log determinant of a fit's residual sums of squares."""
-            return blocks.invert(room - blocks.gram(rows))[1] - blocks.invert(room)[1]
-
-        room = blocks.from_identity(blocks.gram(regressors))
-        change = log_shrinkage(room, residuals) - log_shrinkage(
-            room + blocks.gram(tested), restricted
-        )
-        ratio = np.minimum(self.statistic * np.exp(change), 1.0)
-        return {"deleted_statistic": ratio, "deleted_pvalue": self._tail(ratio, len(regressors))}
+        change, costs = self._contrast.log_changes(self._gap, members, self._fit.rounding)
+        check_deletable(self._fit, int(costs.max()))
+        ratio, pvalue = np.minimum(self.statistic * np.exp(change), 1.0), np.empty(len(costs))
+        for cost in range(costs.min(), costs.max() + 1):
+            pvalue[costs == cost] = self._tail(ratio[costs == cost], cost)
+        return {"deleted_statistic": ratio, "deleted_pvalue": pvalue}
 
     def summary(self) -> Summary:
         """Return the hypothesis, the ratio and the p-value as a report."""
         law = self.law
         how = "exact" if self._box_terms is None else f"Box, {self._box_terms}-term"
         lines = [
-            f"Hypothesis: {self._words}.",
+            f"Hypothesis: {self.hypothesis}.",
+            self._question.terms,
             f"Wilks' ratio {self.statistic:.6g} on ({law.dim}, {law.df_error}, "
             f"{law.df_hypothesis}) degrees of freedom, p = {self.pvalue:.4g} ({how}).",
         ]
-        return Summary(_METHODS[self._method], lines)
+        return Summary(_METHODS[self._method], [line for line in lines if line])

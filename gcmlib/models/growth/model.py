@@ -6,36 +6,20 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from formulaic import SimpleFormula
 
-from gcmlib.deletion.subsets import Deletion, Subsets, resolve, simulated_cutoffs
+from gcmlib.deletion.cutoffs import simulated_cutoffs
+from gcmlib.deletion.search import search
+from gcmlib.deletion.subsets import Deletion, Subsets, resolve
 from gcmlib.display import Summarised, Summary
-from gcmlib.errors import ArgumentError, DataError, DesignError, check_choice, check_count, named
-from gcmlib.inputs.design import Design
-from gcmlib.inputs.formula import right_side
-from gcmlib.inputs.tables import (
-    aligned,
-    as_table,
-    check_columns,
-    complete_cases,
-    is_labelled,
-    numeric,
-)
-from gcmlib.models.growth import hypothesis, influence, posterior, questions, tables
-from gcmlib.models.growth.canonical import Canonical, full_rank_basis
+from gcmlib.errors import ArgumentError, DesignError, check_choice, check_count, named
+from gcmlib.inputs import matrices, repeated
+from gcmlib.models.growth import curves, influence, posterior, questions
+from gcmlib.models.growth.canonical import Canonical
 from gcmlib.models.growth.hypothesis import HypothesisTest
 from gcmlib.models.growth.posterior import PosteriorDraws
-from gcmlib.numerics.arrays import Array, Seed, random_generator
+from gcmlib.numerics.arrays import Array, Seed, lengths, random_generator
 
 _MEASURES = ["kl_coef", "kl_cov", "kl_joint", "cook", "outlier_ratio", "outlier_pvalue"]
-
-
-def _cases_in_rows(name: str, data: Any) -> Any:
-    """Transpose a matrix given in the papers' shape. A vector already has an entry a case."""
-    if is_labelled(data):
-        return data.T
-    table = as_table(name, data).to_numpy()
-    return table if np.ndim(data) == 1 else table.T
 
 
 class GrowthCurve(Summarised):
@@ -70,88 +54,32 @@ class GrowthCurve(Summarised):
     """
 
     def __init__(self, Y: Any, X: Any, Z: Any, *, missing: str = "drop") -> None:
-        within = numeric(as_table("X", X), row="row")
-        responses = _cases_in_rows("Y", Y)
-        n, p = as_table("Y", responses).shape
-        if p != len(within):
-            hint = " Y seems to be transposed: pass Y.T." if n == len(within) else ""
-            hint = " X seems to be transposed: pass X.T." if p == within.shape[1] else hint
-            raise DataError(
-                f"Y must be p x n, with a row for each of the {len(within)} rows of X and a column "
-                f"for each case, but it is {p} x {n}.{hint}"
-            )
-        between = _cases_in_rows("Z", Z)
-        if len(between) != n and as_table("Z", between).shape[1] == n:
-            raise DataError("Z must be r x n, with a column for each case: pass Z.T.")
-        if within.isna().any(axis=None):
-            raise DataError("X holds a missing value.")
-        responses, between = complete_cases(missing, *map(numeric, aligned(Y=responses, Z=between)))
-        shared = within.index.isin(responses.columns)
-        if is_labelled(X) and is_labelled(Y) and shared.any():
-            if not shared.all() or not within.index.is_unique:
-                raise DataError(
-                    f"X and Y label their rows differently: {named(within.index)} against "
-                    f"{named(responses.columns)}. Give them the same labels, or pass plain arrays."
-                )
-            within = within.loc[responses.columns]
-        basis = full_rank_basis("X", within, "Remove a column, or lower the degree.")
-        self._fit(responses, within, basis.vectors, basis.to_coef, between)
+        data, within = matrices.from_matrices(Y, X, Z, missing)
+        self._fit(data, curves.from_matrix(within))
 
-    def _fit(
-        self,
-        responses: pd.DataFrame,
-        within: pd.DataFrame,
-        basis: Array,
-        to_within: Array,
-        between: pd.DataFrame,
-        times: Array | None = None,
-        design: Design | None = None,
-    ) -> None:
-        (n, p), r = responses.shape, between.shape[1]
+    def _fit(self, data: repeated.RepeatedMeasures, shapes: curves.Curves) -> None:
+        (n, p), r = data.responses.shape, data.between.shape[1]
         if n < p + r:
             raise DesignError(
                 f"Too few cases: {p} times and {r} between-case terms need at least {p + r}, "
                 f"and there are {n}. Use fewer times or fewer terms."
             )
-        self._responses, self._within, self._between = (
-            table.copy() for table in (responses, within, between)
-        )
-        self._between_basis = full_rank_basis(
-            "Z", between, "Remove a term that the others determine."
-        )
-        self._core = Canonical(responses, basis, self._between_basis)
-        self._to_within, self._times, self._design = to_within, times, design
+        self._responses, self._times, self._design = data.responses.copy(), data.times, data.design
+        remedy = "Remove a term that the others determine, or one with an empty cell."
+        self._curves, self._groups = shapes, curves.full_rank_basis("Z", data.between, remedy)
+        self._core = Canonical(self._responses, shapes.vectors, self._groups)
 
     @classmethod
-    def _from_parts(
-        cls,
-        parts: tuple[pd.DataFrame, Array, pd.DataFrame],
-        degree: int,
-        terms: SimpleFormula,
-        missing: str,
-    ) -> Self:
-        responses, times, covariates = parts
-        responses, covariates = complete_cases(missing, responses, covariates)
-        powers, centred, to_powers = tables.polynomial_design(times, degree)
-        basis = full_rank_basis("X", pd.DataFrame(centred), "Lower the degree.")
-        design = Design(terms, covariates)
+    def _with_polynomials(cls, data: repeated.RepeatedMeasures, degree: int) -> Self:
         model = cls.__new__(cls)
-        to_within = to_powers @ basis.to_coef
-        model._fit(responses, powers, basis.vectors, to_within, design.matrix, times, design)
+        model._fit(data, curves.polynomials(data.times.values, degree))
         return model
-
-    @staticmethod
-    def _terms(data: pd.DataFrame, between: str) -> SimpleFormula:
-        check_columns(data, [])
-        if data.empty:
-            raise DataError("The table is empty.")
-        return right_side(between, data)
 
     @classmethod
     def from_wide(
         cls,
         data: pd.DataFrame,
-        times: Mapping[Hashable, float],
+        times: Mapping[Hashable, Any],
         *,
         degree: int = 1,
         between: str = "1",
@@ -164,12 +92,13 @@ class GrowthCurve(Summarised):
         data : pandas.DataFrame
             The table. Its index labels the cases.
         times : mapping
-            Each response column's time.
+            Each response column's time: numbers, or dates, which count in days from the first.
         degree : int
             The degree of the polynomials, at most p - 1.
         between : str
             The right side of a formula: "0 + sex" gives each sex its own curve. Put a name
-            with spaces in backticks. A formula is code, so use only one that you trust.
+            with spaces in backticks. A formula is code, so use only one that you trust. A
+            column's name, given alone, is that column whatever it holds.
         missing : {"drop", "raise"}
             Whether to drop incomplete subjects, with a warning, or to refuse them.
 
@@ -177,8 +106,7 @@ class GrowthCurve(Summarised):
         -------
         GrowthCurve
         """
-        terms = cls._terms(data, between)
-        return cls._from_parts(tables.from_wide(data, times, terms), degree, terms, missing)
+        return cls._with_polynomials(repeated.from_wide(data, times, between, missing), degree)
 
     @classmethod
     def from_long(
@@ -186,7 +114,7 @@ class GrowthCurve(Summarised):
         data: pd.DataFrame,
         response: Hashable,
         time: Hashable,
-        subject: Hashable,
+        subject: Hashable | list[Hashable],
         *,
         degree: int = 1,
         between: str = "1",
@@ -197,23 +125,31 @@ class GrowthCurve(Summarised):
         Parameters
         ----------
         data : pandas.DataFrame
-            The table, in any order. Subjects must share their times: a time that half of
-            them or more lack is an error.
-        response, time, subject : str
-            The names of these columns. The subjects, sorted, label the cases.
+            The table, in any order. Subjects must share their times.
+        response : str
+            The column of measurements.
+        time : str
+            A column of numbers, of dates or date text, or of visits as an ordered Categorical.
+            Dates count in days from the first. Visits count 0, 1, 2, ..., so they are taken as
+            equally spaced, which matters below the highest degree.
+        subject : str or list of str
+            The column that names the subjects, or several that do so together. The subjects,
+            sorted, label the cases.
         degree, between, missing
-            As in `from_wide`. A subject with an absent row is incomplete.
+            As in `from_wide`. An absent row and a blank response are the same thing.
 
         Returns
         -------
         GrowthCurve
         """
-        terms = cls._terms(data, between)
-        parts = tables.from_long(data, response, time, subject, terms, missing)
-        return cls._from_parts(parts, degree, terms, missing)
+        measures = repeated.from_long(data, response, time, subject, between, missing)
+        return cls._with_polynomials(measures, degree)
 
     def _like_coef(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, self._within.columns, self._between.columns)
+        return pd.DataFrame(values, self._curves.terms, self._design.labels)
+
+    def _in_user_terms(self, coef: Array) -> Array:
+        return self._curves.checked_to_coef() @ coef @ self._groups.to_coef.T
 
     @property
     def cases(self) -> pd.Index:
@@ -222,21 +158,21 @@ class GrowthCurve(Summarised):
 
     @property
     def times(self) -> pd.Series:
-        """The time of each response; 1 to p for a model made from matrices."""
-        times = np.arange(1.0, self._core.p + 1) if self._times is None else self._times
-        return pd.Series(times, self._responses.columns, name="time", copy=True)
+        """The time of each response, named by any unit we chose; 1 to p for a matrix model."""
+        values, unit = self._times
+        return pd.Series(values, self._responses.columns, name=unit or "time", copy=True)
 
     @property
     def coef(self) -> pd.DataFrame:
         """The estimate of B, m x r, in plain powers of time."""
-        return self._like_coef(self._to_within @ self._core.coef @ self._between_basis.to_coef.T)
+        return self._like_coef(self._in_user_terms(self._core.coef))
 
     @property
     def stderr(self) -> pd.DataFrame:
         """The standard errors of `coef`. Each ratio has a t law on n - r - p + m degrees."""
         core = self._core
-        rows = np.linalg.norm(core.along_root @ self._to_within.T, axis=0)
-        columns = np.linalg.norm(core.weights @ self._between_basis.to_coef.T, axis=0)
+        rows = lengths(core.along_root @ self._curves.checked_to_coef().T)
+        columns = lengths(core.weights @ self._groups.to_coef.T)
         return self._like_coef(np.outer(rows, columns) / np.sqrt(core.df_error))
 
     @property
@@ -263,12 +199,21 @@ class GrowthCurve(Summarised):
     def summary(self) -> Summary:
         """Return the estimates and their standard errors as a report."""
         core = self._core
-        table = pd.DataFrame({"estimate": self.coef.unstack(), "stderr": self.stderr.unstack()})
         lines = [
             f"{core.n:,} cases at {core.p} times. Log-likelihood {self.loglik:.3f}; "
-            f"{core.df_error:,} error degrees of freedom."
+            f"{core.df_error:,} error degrees of freedom.",
+            *self._design.notes,
         ]
-        return Summary("Growth curve model", lines, {"Coefficients": table, "Covariance": self.cov})
+        if self._times.unit:
+            times = (f"{named([label])} = {time:g}" for label, time in self.times.items())
+            lines.append(f"Time is in {self._times.unit}: {', '.join(times)}.")
+        tables = {}
+        try:
+            columns = {"estimate": self.coef.unstack(), "stderr": self.stderr.unstack()}
+            tables["Coefficients"] = pd.DataFrame(columns)
+        except DesignError as error:
+            lines.append(str(error))
+        return Summary("Growth curve model", lines, tables | {"Covariance": self.cov})
 
     def influence(self, subsets: Subsets = None) -> pd.DataFrame:
         """Measure the effect of deleting cases, in closed form.
@@ -324,9 +269,11 @@ class GrowthCurve(Summarised):
         deletion = Deletion(self.cases, partial(influence.measure, self._core), influence.UNDEFINED)
         smallest = by.startswith("outlier")
         by = "outlier_ratio" if smallest else by
-        return self.influence(deletion.search(size, by, top, among, progress, smallest))
+        return self.influence(search(deletion, size, by, top, among, progress, smallest))
 
-    def cutoffs(self, level: float = 0.95, rng: Seed = None, *, draws: int = 2000) -> pd.Series:
+    def cutoffs(
+        self, level: float = 0.95, rng: Seed = None, *, draws: int = 2000, progress: bool = True
+    ) -> pd.Series:
         """Simulate the value that each measure's most extreme case reaches under the model.
 
         The measures' joint law depends on neither B nor the covariance, so the only error is
@@ -340,6 +287,8 @@ class GrowthCurve(Summarised):
             The seed.
         draws : int
             The number of simulated data sets.
+        progress : bool
+            Whether to show a progress bar once the simulation has taken two seconds.
 
         Returns
         -------
@@ -353,7 +302,7 @@ class GrowthCurve(Summarised):
             measures = influence.simulate(self._core, count, generator)
             return measures | {"outlier_ratio": -measures["outlier_ratio"]}
 
-        cutoffs = simulated_cutoffs(simulate, self._core.n, level, draws)
+        cutoffs = simulated_cutoffs(simulate, self._core.n, level, draws, progress)
         cutoffs["outlier_ratio"] *= -1
         cutoffs["outlier_pvalue"] = influence.outlier_pvalue(
             self._core, cutoffs["outlier_ratio"], 1
@@ -377,7 +326,7 @@ class GrowthCurve(Summarised):
         """
         draws = check_count("draws", draws)
         coef, cov = posterior.sample(self._core, draws, random_generator(rng))
-        return PosteriorDraws(self._to_within @ coef @ self._between_basis.to_coef.T, cov)
+        return PosteriorDraws(self._in_user_terms(coef), cov)
 
     def exact_kl_coef(
         self, subsets: Subsets = None, rng: Seed = None, *, draws: int = 20_000
@@ -422,6 +371,7 @@ class GrowthCurve(Summarised):
         method: str = "lr",
         *,
         of: str | list[str] | None = None,
+        effect: str = "all",
         box_terms: int | None = None,
     ) -> HypothesisTest:
         """Test C B D = null, or ask a question in a word.
@@ -440,6 +390,12 @@ class GrowthCurve(Summarised):
             a true hypothesis at the stated rate.
         of : str or list of str, optional
             For "same" and "parallel", the factors or covariates to compare across; by default all.
+            "A:B" is their interaction, or B within each A if the formula is "A + A:B".
+        effect : {"all", "main"}
+            With "all", ``of="A"`` asks whether A matters anywhere, so A's interactions are tested
+            with it. With "main" it asks about A averaged equally over the other factors, with
+            covariates at their means. A covariate with two values counts as a factor. For "flat",
+            "main" asks about the average curve. The result prints the terms that it tested.
         box_terms : {1, 2, 3}, optional
             Use this many terms of Box's series in place of the exact p-value.
 
@@ -448,31 +404,19 @@ class GrowthCurve(Summarised):
         HypothesisTest
         """
         check_choice("method", method, ["lr", "hpd"])
-        core, question = self._core, C if isinstance(C, str) else None
-        if of is not None and question not in ("same", "parallel"):
+        check_choice("effect", effect, ["all", "main"])
+        word = C if isinstance(C, str) else None
+        if of is not None and word not in ("same", "parallel"):
             raise ArgumentError("of= goes only with the questions 'same' and 'parallel'.")
-        if question is None:
-            C, D = questions.from_matrices(C, D, self._within.columns, self._between.columns)
-            words = questions.in_words(C, D, null)
+        if effect == "main" and word in (None, "degree"):
+            raise ArgumentError("effect= goes only with 'same', 'parallel' and 'flat'.")
+        if word is not None and (D is not None or np.any(null)):
+            raise ArgumentError(f"The question {word!r} takes neither D nor null.")
+        if word == "degree" and method == "hpd":
+            raise ArgumentError("The Bayesian test is about B, so 'degree' needs method='lr'.")
+        designs = self._curves, self._groups, self._design
+        if word is None:
+            question = questions.by_matrices(C, D, null, *designs)
         else:
-            check_choice("The question", question, questions.WORDING)
-            if D is not None or np.any(null):
-                raise ArgumentError(f"The question {question!r} takes neither D nor null.")
-            words = questions.WORDING[question] + (
-                "" if of is None else f" across {named(np.ravel(of))}"
-            )
-        if question == "degree":
-            if method == "hpd":
-                raise ArgumentError("The Bayesian test is about B, so 'degree' needs method='lr'.")
-            contrast = hypothesis.lack_of_fit(
-                core, self._between_basis.to_coef, self._between.columns
-            )
-        else:
-            if question is not None:
-                C, D = questions.for_question(
-                    question, of, self._within, self._between, self._design
-                )
-            contrast = hypothesis.coefficient_contrast(
-                core, C @ self._to_within, self._between_basis.in_basis(D).T
-            )
-        return HypothesisTest(core, self.cases, contrast, null, words, method, box_terms)
+            question = questions.by_name(word, of, effect, *designs)
+        return HypothesisTest(self._core, self.cases, question, null, method, box_terms)

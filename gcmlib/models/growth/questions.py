@@ -1,17 +1,25 @@
-"""The contrast matrices behind a question about growth curves, and its wording."""
+"""From a question about growth curves to the functions of B that it tests, and its wording.
 
-from typing import Any
+A question is put in the orthonormal coordinates of the fit, where it does not depend on the
+origin of time or on the coding. The labelled rows, in the user's coordinates, only report it.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gcmlib.errors import ArgumentError
-from gcmlib.inputs.contrasts import identity_rows, labelled_contrasts, row_space
-from gcmlib.inputs.design import Design, named_functions
+from gcmlib.errors import ArgumentError, check_choice, named
+from gcmlib.inputs import effects
+from gcmlib.inputs.contrasts import identity_rows, labelled, labelled_contrasts
+from gcmlib.inputs.design import Design
 from gcmlib.inputs.tables import is_labelled
-from gcmlib.numerics.arrays import finite_array
+from gcmlib.models.growth.curves import Curves
+from gcmlib.numerics.arrays import Array, finite_array
+from gcmlib.numerics.basis import Basis, complement
+from gcmlib.numerics.spans import annihilating, span
 
-WORDING = {
+_WORDING = {
     "same": "the curves are the same",
     "parallel": "the curves are parallel",
     "flat": "the curves do not change with time",
@@ -19,39 +27,110 @@ WORDING = {
 }
 
 
-def _differences(design: pd.DataFrame, complaint: str) -> pd.DataFrame:
-    """Return the functions that vanish when every row of a design gets the same fitted value."""
-    changes = design.to_numpy() - design.to_numpy()[0]
-    if not changes.any():
+class Functions(NamedTuple):
+    """Labelled functions of a fit's coordinates, and orthonormal columns that span them."""
+
+    rows: pd.DataFrame
+    span: Array
+
+
+class Question(NamedTuple):
+    """C, the transpose of D, the hypothesis and the terms tested. "degree" has no C."""
+
+    within: Functions | None
+    between: Functions
+    hypothesis: str
+    terms: str = ""
+
+
+def _within(rows: pd.DataFrame, curves: Curves, basis: Array | None = None) -> Functions:
+    """Rewrite functions of B's rows, and span them unless an exact `basis` is known."""
+    if basis is not None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return Functions(rows @ curves.to_coef, basis)
+    moved = rows @ curves.checked_to_coef()
+    return Functions(
+        moved, span(moved.to_numpy(), np.abs(rows.to_numpy()) @ np.abs(curves.to_coef))
+    )
+
+
+def _between(rows: pd.DataFrame, groups: Basis, basis: Array | None = None) -> Functions:
+    moved = groups.in_basis(rows)
+    return Functions(moved, span(moved.to_numpy()) if basis is None else basis)
+
+
+def _comparisons(rows: pd.DataFrame, constant: tuple[Array, Array] | None) -> pd.DataFrame:
+    """Keep the functions that stay the same when a constant is added to every fitted value."""
+    if constant is None:
+        return rows
+    kept = annihilating(rows.to_numpy(), constant[0][:, None])
+    return rows if len(kept) == len(rows) else labelled(kept, rows.columns)
+
+
+def _differences(
+    terms: pd.Index, constant: tuple[Array, Array] | None, complaint: str
+) -> tuple[pd.DataFrame, Array]:
+    """Return the functions that vanish when all fitted values are equal, and their span."""
+    rows = _comparisons(identity_rows(terms), constant)
+    if rows.empty:
         raise ArgumentError(complaint)
-    return row_space(changes, design.columns)
+    return rows, np.eye(len(terms)) if constant is None else complement(constant[1][:, None])
 
 
-def for_question(
-    question: str,
-    of: str | list[str] | None,
-    within: pd.DataFrame,
-    between: pd.DataFrame,
-    design: Design | None,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return C and the transpose of D for "same", "parallel" or "flat"."""
-    if question == "same":
-        C = identity_rows(within.columns)
-    else:
-        C = _differences(within, "Curves of degree 0 are always flat and parallel.")
-    if question == "flat":
-        return C, identity_rows(between.columns)
+def _listed(names: Any) -> str:
+    names = list(map(str, names))
+    return ", ".join(names if len(names) <= 12 else [*names[:10], "...", names[-1]])
+
+
+def _across(
+    question: str, of: Any, main: bool, groups: Basis, design: Design
+) -> tuple[Functions, str, str]:
+    """Return the comparisons between cases, the terms that they test, and any remark."""
+    if main and question == "flat" and design.terms:
+        chosen = effects.main_effect(frozenset(), design)
+        return _between(chosen.rows, groups), chosen.terms[0], ""
+    if main and of is None:
+        raise ArgumentError("effect='main' needs a model with a formula, and a variable in of=.")
+    if question in ("flat", "degree"):
+        return _between(identity_rows(design.labels), groups), "every curve", ""
     if of is None:
-        return C, _differences(
-            between, "This model has one curve for all cases. Name the groups in between=."
-        )
-    D = named_functions(of, between.columns, design)
-    if D is None:
+        complaint = "This model has one curve for all cases. Name the groups in between=."
+        rows, basis = _differences(design.labels, groups.constant(), complaint)
+        terms = effects.all_terms(design) if design.terms else rows.index
+        return _between(rows, groups, basis), _listed(terms), ""
+    found = effects.named_functions(of, design, main)
+    if found is None:
         raise ArgumentError(f"of must be a name or a list of names, not {of!r}.")
-    return C, D
+    rows = _comparisons(found.rows, groups.constant())
+    if rows.empty:
+        raise ArgumentError(
+            f"{named(found.terms)} is one curve, and not a difference between curves. Name a "
+            "factor or a covariate in of=, or test that curve's coefficients with C and D."
+        )
+    remark = " The interactions are tested too; effect='main' leaves them out."
+    return _between(rows, groups), _listed(found.terms), remark * found.has_interactions
 
 
-def _labelled(name: str, value: Any, terms: pd.Index, side: str) -> pd.DataFrame:
+def by_name(
+    question: str, of: Any, effect: str, curves: Curves, groups: Basis, design: Design
+) -> Question:
+    """Put "same", "parallel", "flat" or "degree"."""
+    check_choice("The question", question, _WORDING)
+    within, shape = None, f"departures from the form ({_listed(curves.terms)})"
+    if question != "degree":
+        if question == "same":
+            rows, basis = identity_rows(curves.terms), np.eye(len(curves.terms))
+        else:
+            complaint = "Curves of degree 0 are always flat and parallel."
+            rows, basis = _differences(curves.terms, curves.constant, complaint)
+        within, shape = _within(rows, curves, basis), f"the coefficients ({_listed(rows.index)})"
+    between, terms, remark = _across(question, of, effect == "main", groups, design)
+    hypothesis = _WORDING[question] + ("" if of is None else f" across {named(np.ravel(of))}")
+    hypothesis += " on average" * (effect == "main")
+    return Question(within, between, hypothesis, f"Terms tested: {shape} for {terms}.{remark}")
+
+
+def _checked(name: str, value: Any, terms: pd.Index, side: str) -> pd.DataFrame:
     if value is None:
         return identity_rows(terms)
     if side == "column":
@@ -59,16 +138,13 @@ def _labelled(name: str, value: Any, terms: pd.Index, side: str) -> pd.DataFrame
     return labelled_contrasts(name, value, terms, side)
 
 
-def from_matrices(
-    C: Any, D: Any, within: pd.Index, between: pd.Index
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Check and label C and the transpose of D. None stands for the identity."""
-    return _labelled("C", C, within, "row"), _labelled("D", D, between, "column")
-
-
-def in_words(C: pd.DataFrame, D: pd.DataFrame, null: Any) -> str:
-    """State C B D = null."""
+def by_matrices(
+    C: Any, D: Any, null: Any, curves: Curves, groups: Basis, design: Design
+) -> Question:
+    """Put C B D = null. None stands for the identity."""
+    C, D = _checked("C", C, curves.terms, "row"), _checked("D", D, design.labels, "column")
     value = finite_array("null", null)
     target = f"{value:g}" if not value.ndim else np.array2string(value, separator=", ")
     rows, columns = ("; ".join(map(str, table.index)) for table in (C, D))
-    return f"the coefficient of ({rows}) for ({columns}) is {' '.join(target.split())}"
+    words = f"the coefficient of ({rows}) for ({columns}) is {' '.join(target.split())}"
+    return Question(_within(C, curves), _between(D, groups), words)

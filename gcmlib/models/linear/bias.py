@@ -1,62 +1,93 @@
 """Conditional bias in the linear model and its distances, in closed form."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gcmlib.deletion.subsets import Members
+from gcmlib.deletion.downdate import downdate, survives
+from gcmlib.deletion.subsets import Members, positions
 from gcmlib.numerics import blocks
 from gcmlib.numerics.arrays import Array, squared_lengths
 
 UNDEFINED = (
-    "they have leverage 1 (such as the only member of a group), or the model fits the data "
-    "exactly, with or without them."
+    "they have leverage 1 (such as all the members of a group), or the model fits the data "
+    "exactly, with or without them. Name in of= only what can be estimated without them."
 )
+_LARGEST_BATCHED = 32
 
 
 @dataclass(frozen=True)
 class LeastSquares:
     """A fit: an orthonormal `basis` for X and the `residuals`.
 
-    A residual sum of squares below `noise` is rounding error.
+    A residual sum of squares below `noise` is rounding error, and `rounding` bounds the basis's.
     """
 
     basis: Array
     residuals: Array
     rss: float
     noise: float
+    rounding: float
 
     @property
     def df(self) -> int:
         """The residual degrees of freedom."""
         return self.basis.shape[0] - self.basis.shape[1]
 
-    def variance(self, rss: Array | float, deleted: int = 0) -> Array:
+    def variance(self, rss: Array | float, deleted: Array | int = 0) -> Array:
         """Turn residual sums of squares into variances; NaN for an exact fit."""
-        if self.df <= deleted:
-            return np.full(np.shape(rss), np.nan)
-        return np.where(rss > self.noise, rss, np.nan) / (self.df - deleted)
+        return np.where(rss > self.noise, rss, np.nan) / self.df_without(deleted)
+
+    def df_without(self, deleted: Array | int) -> Array:
+        """Return the degrees of freedom after some are deleted; NaN if none is left."""
+        return np.where(self.df > deleted, self.df - deleted, np.nan)
 
 
-def _quadratic(stack: Array, vectors: Array) -> Array:
-    return np.einsum("is,ijs,js->s", vectors, stack, vectors)
+class _Deleted(NamedTuple):
+    """For each subset: the functions' shift, the new sum of squares, and the degrees lost."""
+
+    shift: Array
+    rss: Array
+    cost: Array
 
 
-def _predictive_residuals(hat: Array, residuals: Array) -> Array:
-    """Return the errors of predicting each subset's cases from all the others."""
-    return np.einsum("ijs,js->is", blocks.invert(blocks.from_identity(hat))[0], residuals)
+def _pull(weights: Array, rows: Array) -> Array:
+    """Add up each subset's rows with these weights."""
+    return np.einsum("is,isw->sw", weights, rows)
 
 
-def _deleted_rss(fit: LeastSquares, members: Members, rows: Array, predictive: Array) -> Array:
-    rss = fit.rss - np.einsum("is,is->s", predictive, blocks.pick(fit.residuals, members))
-    if fit.rss <= fit.noise or fit.df <= len(rows):
-        return rss
+def _delete(fit: LeastSquares, functions: Array | None, members: Members, rows: Array) -> _Deleted:
+    """Delete each subset. `functions` has a column for each; None means all the coordinates."""
+    size, count, _ = rows.shape
+    residuals = blocks.pick(fit.residuals, members)
+    # These are the errors of predicting each subset's cases from all the others.
+    predictive = np.full((size, count), np.nan)
+    if size <= _LARGEST_BATCHED:
+        inverse = blocks.invert(blocks.from_identity(blocks.gram(rows)))[0]
+        predictive = np.einsum("ijs,js->is", inverse, residuals)
+    shift = _pull(predictive, rows if functions is None else rows @ functions)
+    rss, cost = fit.rss - np.einsum("is,is->s", predictive, residuals), np.full(count, size)
+
     # A gross outlier holds nearly all of the sum, and the subtraction loses the rest.
-    for subset in np.flatnonzero(rss < 1e-6 * fit.rss):
-        rest = fit.residuals + fit.basis @ (predictive[:, subset] @ rows[:, subset])
-        rest[members.start + subset if isinstance(members, slice) else members[subset]] = 0
-        rss[subset] = rest @ rest
-    return rss
+    again = (rss < 1e-6 * fit.rss) & (fit.rss > fit.noise) & (fit.df > size)
+    if functions is not None or size > _LARGEST_BATCHED:
+        again |= np.isnan(rss)
+    for subset in np.flatnonzero(again):
+        refit = downdate(fit.basis, fit.residuals, positions(members, subset), fit.rounding)
+        if refit is None or (functions is None and refit.lost.size):
+            continue
+        if functions is None:
+            shift[subset] = refit.shift
+        else:
+            known = survives(functions, refit.lost, fit.rounding)
+            shift[subset] = np.where(known, refit.shift @ functions, np.nan)
+        if not np.isnan(shift[subset]).any():
+            rss[subset], cost[subset] = (
+                refit.residuals @ refit.residuals,
+                size - refit.lost.shape[1],
+            )
+    return _Deleted(shift, rss, cost)
 
 
 def distances(
@@ -79,22 +110,20 @@ def measure(
     None means all of them. `truth` holds the true errors and their variance.
     """
     rows = blocks.pick(fit.basis, members)
-    hat = blocks.gram(rows)
-    metric = hat if interest is None else blocks.gram(rows @ interest)
     count = fit.basis.shape[1] if interest is None else interest.shape[1]
-    predictive = _predictive_residuals(hat, blocks.pick(fit.residuals, members))
-    deleted_rss = _deleted_rss(fit, members, rows, predictive)
-    variance, deleted_variance = fit.variance(fit.rss), fit.variance(deleted_rss, len(rows))
+    deleted = _delete(fit, interest, members, rows)
+    variances = fit.variance(fit.rss), fit.variance(deleted.rss, deleted.cost)
 
-    measures = {"leverage": np.einsum("iis->s", hat)}
-    measures |= distances(_quadratic(metric, predictive), variance, deleted_variance, count, fit)
-    measures["smed"] = variance - deleted_rss / (
-        fit.df - len(rows) if fit.df > len(rows) else np.nan
-    )
+    measures = {"leverage": squared_lengths(rows).sum(axis=0)}
+    measures |= distances(squared_lengths(deleted.shift), *variances, count, fit)
+    measures["smed"] = variances[0] - deleted.rss / fit.df_without(deleted.cost)
     if truth is not None:
-        errors, room = blocks.pick(truth[0], members), blocks.from_identity(hat)
-        starred = distances(_quadratic(metric, errors), variance, deleted_variance, count, fit)
-        excess = _quadratic(room, errors) - truth[1] * np.einsum("iis->s", room)
+        errors = blocks.pick(truth[0], members)
+        pull = _pull(errors, rows)
+        length = squared_lengths(pull if interest is None else pull @ interest)
+        starred = distances(length, *variances, count, fit)
+        excess = squared_lengths(errors.T) - squared_lengths(pull)
+        excess -= truth[1] * (len(rows) - measures["leverage"])
         starred["smed"] = excess / (fit.df or np.nan)
         measures |= {f"{name}_star": values for name, values in starred.items()}
     return measures
@@ -104,10 +133,8 @@ def bias(fit: LeastSquares, functions: Array, errors: Array | None, members: Mem
     """Return the conditional bias of each function: the true one if `errors` are given."""
     rows = blocks.pick(fit.basis, members)
     if errors is None:
-        weights = _predictive_residuals(blocks.gram(rows), blocks.pick(fit.residuals, members))
-    else:
-        weights = blocks.pick(errors, members)
-    return functions @ np.einsum("is,isw->ws", weights, rows)
+        return _delete(fit, functions.T, members, rows).shift.T
+    return functions @ _pull(blocks.pick(errors, members), rows).T
 
 
 def simulate(

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gcmlib.errors import NotEstimableError, named
-from gcmlib.inputs.contrasts import combination, identity_rows, labelled_contrasts
-from gcmlib.inputs.design import Design, named_functions
+from gcmlib.errors import NotEstimableError, UndefinedWarning, named, warn
+from gcmlib.inputs.contrasts import identity_rows, labelled, labelled_contrasts
+from gcmlib.inputs.design import Design
+from gcmlib.inputs.effects import named_functions
 from gcmlib.numerics.arrays import unit_columns
 from gcmlib.numerics.basis import Basis
+from gcmlib.numerics.spans import annihilating, echelon
 
 
 def _everything(basis: Basis, terms: pd.Index) -> pd.DataFrame:
@@ -27,17 +29,27 @@ def _everything(basis: Basis, terms: pd.Index) -> pd.DataFrame:
     lengths = np.linalg.norm(basis.null, axis=1)
     rows[:, spare] = np.where(np.abs(weights) > 1e-10, weights, 0.0)
     rows[:, spare] *= lengths[kept, None] / lengths[spare]
-    return pd.DataFrame(rows, index=[combination(row, terms) for row in rows], columns=terms)
+    return labelled(rows, terms)
 
 
-def functions(of: Any, basis: Basis, terms: pd.Index, design: Design | None) -> pd.DataFrame:
+def functions(of: Any, basis: Basis, design: Design) -> pd.DataFrame:
     """Return a labelled row for each function that `of` names, once sure of its estimability."""
+    terms = design.labels
     if of is None:
         return _everything(basis, terms)
-    rows = named_functions(of, terms, design)
-    if rows is None:
-        rows = labelled_contrasts("of", of, terms)
+    chosen = named_functions(of, design)
+    rows = labelled_contrasts("of", of, terms) if chosen is None else chosen.rows
     estimable = basis.estimable(rows.to_numpy())
+    if chosen and not estimable.all() and len(chosen.terms) > np.size(of):
+        # With an empty cell, a factor can still be compared wherever it was observed.
+        rest = annihilating(rows.to_numpy(), basis.null)
+        if len(rest) and basis.estimable(rest).all():
+            warn(
+                f"Only {len(rest)} of the {len(rows)} contrasts in {named(chosen.terms)} can be "
+                "estimated, as happens when a cell is empty. The results are for those.",
+                UndefinedWarning,
+            )
+            return labelled(echelon(rest), terms)
     if not estimable.all():
         raise NotEstimableError(
             f"{named(rows.index[~estimable])} is not estimable, because the columns "

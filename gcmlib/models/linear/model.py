@@ -6,16 +6,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from gcmlib.deletion.subsets import Deletion, Measures, Members, Subsets, simulated_cutoffs
+from gcmlib.deletion.cutoffs import simulated_cutoffs
+from gcmlib.deletion.search import search
+from gcmlib.deletion.subsets import Deletion, Measures, Members, Subsets
 from gcmlib.display import Summarised, Summary
-from gcmlib.errors import ArgumentError, DataError, DesignError, check_choice, named
+from gcmlib.errors import ArgumentError, DesignError, check_choice, named
+from gcmlib.inputs import regression
 from gcmlib.inputs.contrasts import by_term
-from gcmlib.inputs.design import Design, variables
-from gcmlib.inputs.formula import both_sides, columns_used
-from gcmlib.inputs.tables import aligned, check_columns, check_unique, complete_cases, numeric
 from gcmlib.models.linear import bias, estimable
-from gcmlib.numerics.arrays import Array, Seed, finite_array, random_generator, unit_columns
-from gcmlib.numerics.basis import EPS, Basis, orthonormal
+from gcmlib.numerics.arrays import Array, Seed, finite_array, random_generator
+from gcmlib.numerics.basis import EPS, Basis
+from gcmlib.numerics.spans import span
 
 
 class LinearModel(Summarised):
@@ -32,6 +33,9 @@ class LinearModel(Summarised):
         The response. Labelled inputs are matched by label.
     X : array_like, n x p
         The design. No intercept is added.
+    weights : array_like, n, optional
+        Precisions, as in R's ``lm``: case i has the variance ``sigma2 / weights[i]``. They are not
+        counts. A case with a weight of zero is dropped, with a warning.
     missing : {"drop", "raise"}
         Whether to drop cases with missing values, with a warning, or to refuse them.
 
@@ -46,32 +50,43 @@ class LinearModel(Summarised):
     {179: 0.1346}
     """
 
-    def __init__(self, y: Any, X: Any, *, missing: str = "drop") -> None:
-        response, design = complete_cases(missing, *map(numeric, aligned(y=y, X=X)))
-        if response.shape[1] != 1:
-            raise DataError(f"y must be a single column; it has {response.shape[1]}.")
-        self._cases, self._terms = design.index, design.columns
-        self._design: Design | None = None
-        self._basis = basis = Basis(design.to_numpy())
+    def __init__(self, y: Any, X: Any, *, weights: Any = None, missing: str = "drop") -> None:
+        self._fit(regression.from_arrays(y, X, weights, missing))
+
+    def _fit(self, data: regression.Regression) -> None:
+        self._cases, self._terms, self._design = data.matrix.index, data.design.labels, data.design
+        # Scaling each row by the root of its weight gives an unweighted model.
+        self._roots = None if data.weights is None else np.sqrt(data.weights)
+        self._basis = basis = Basis(data.matrix.to_numpy(), row_scales=self._roots)
         if not basis.rank:
             raise DesignError("X has rank 0: all its entries are zero.")
-        values = response.to_numpy()[:, 0]
-        self._coordinates, residuals = basis.split(values)
-        noise = 32 * EPS * (np.linalg.norm(values) + basis.gross_size(self._coordinates))
-        rss = float(residuals @ residuals)
-        self._core = bias.LeastSquares(basis.vectors, residuals, rss, noise**2)
+        basis.warn_if_doubtful(self._terms)
+        self._offset, scales = data.offset, self._scales
+        self._coordinates, residuals = basis.split((data.response - data.offset) * scales)
+        size = np.linalg.norm(data.response * scales) + basis.gross_size(self._coordinates)
+        rss, noise = float(residuals @ residuals), 32 * EPS * size
+        self._core = bias.LeastSquares(basis.vectors, residuals, rss, noise**2, basis.rounding)
+
+    @property
+    def _scales(self) -> Array | float:
+        return 1.0 if self._roots is None else self._roots
 
     @classmethod
-    def from_formula(cls, formula: str, data: pd.DataFrame, *, missing: str = "drop") -> Self:
+    def from_formula(
+        cls, formula: str, data: pd.DataFrame, *, weights: Any = None, missing: str = "drop"
+    ) -> Self:
         """Fit a model given as a formula.
 
         Parameters
         ----------
         formula : str
-            Such as "active ~ C(sex) + wgt". Put a name with spaces in backticks. A formula is
-            code, so use only one that you trust.
+            Such as "active ~ C(sex) + wgt". Put a name with spaces in backticks. ``offset(z)``
+            adds z with a coefficient of 1. A column of datetimes counts in days from the earliest.
+            A formula is code, so use only one that you trust. The table's names are not code.
         data : pandas.DataFrame
             The table. Its index labels the cases.
+        weights : str or array_like, optional
+            A column's name, or a value for each row; see the class.
         missing : {"drop", "raise"}
             Whether to drop cases with missing values, with a warning, or to refuse them.
 
@@ -79,17 +94,8 @@ class LinearModel(Summarised):
         -------
         LinearModel
         """
-        left, right = both_sides(formula)
-        check_columns(data, columns_used(left))
-        if not len(data):
-            raise DataError("The table is empty.")
-        check_unique(data.index)
-        response, covariates = complete_cases(
-            missing, numeric(data[list(columns_used(left))]), variables(right, data)
-        )
-        design = Design(right, covariates)
-        model = cls(Design(left, response).matrix, design.matrix)
-        model._design = design
+        model = cls.__new__(cls)
+        model._fit(regression.from_formula(formula, data, weights, missing))
         return model
 
     @property
@@ -110,26 +116,32 @@ class LinearModel(Summarised):
 
     @property
     def sigma2(self) -> float:
-        """The unbiased estimate of the errors' variance."""
+        """The unbiased estimate of the errors' variance, for a weight of 1."""
         return float(self._core.rss / (self._core.df or np.nan))
 
     @property
     def fitted(self) -> pd.Series:
-        """The fitted values."""
-        return pd.Series(self._basis.vectors @ self._coordinates, self.cases, name="fitted")
+        """The fitted values, with any offset."""
+        values = self._basis.vectors @ self._coordinates / self._scales + self._offset
+        return pd.Series(values, self.cases, name="fitted")
 
     @property
     def residuals(self) -> pd.Series:
         """The response less `fitted`."""
-        return pd.Series(self._core.residuals, self.cases, name="residual", copy=True)
+        return pd.Series(self._core.residuals / self._scales, self.cases, name="residual")
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each case's weight; 1 if none was given."""
+        return pd.Series(self._scales**2, self.cases, name="weight")
 
     def _functions(self, of: Any) -> pd.DataFrame:
         """Return the functions in the coordinates of the orthonormal basis."""
-        rows = estimable.functions(of, self._basis, self._terms, self._design)
+        rows = estimable.functions(of, self._basis, self._design)
         return self._basis.in_basis(rows)
 
     def _interest(self, of: Any) -> Array | None:
-        return None if of is None else orthonormal(unit_columns(self._functions(of).to_numpy().T))
+        return None if of is None else span(self._functions(of).to_numpy())
 
     def _errors(self, beta: Any) -> Array:
         values = by_term("beta", beta, self._terms).ravel()
@@ -162,7 +174,8 @@ class LinearModel(Summarised):
             f"variance {self.sigma2:.5g} on {self._core.df:,} degrees of freedom."
         )
         caption = "Coefficients" if self.rank == len(self._terms) else "Estimable functions"
-        return Summary("Linear model", [line], {caption: self.estimate()})
+        title = "Linear model" if self._roots is None else "Weighted linear model"
+        return Summary(title, [line, *self._design.notes], {caption: self.estimate()})
 
     def influence(
         self,
@@ -191,7 +204,8 @@ class LinearModel(Summarised):
             ``leverage`` (for a subset, the sum of its cases'), the distances ``d``, ``w`` and
             ``c`` of Muñoz-Pichardo et al., and ``smed``, the fall in `sigma2` on deletion. Given
             the truth, also ``d_star``, ``w_star``, ``c_star`` and ``smed_star``, which use the
-            true conditional bias. What is undefined is NaN, with a warning.
+            true conditional bias. A subset may empty a group, such as a whole site, so long as
+            `of` stays estimable. What is undefined is NaN, with a warning.
         """
         truth = None
         if beta is not None or sigma2 is not None:
@@ -268,10 +282,16 @@ class LinearModel(Summarised):
         """
         check_choice("by", by, ["leverage", "d", "w", "c", "smed"])
         deletion = self._deletion(of)
-        return deletion.table(deletion.search(size, by, top, among, progress))
+        return deletion.table(search(deletion, size, by, top, among, progress))
 
     def cutoffs(
-        self, level: float = 0.95, rng: Seed = None, *, of: Any = None, draws: int = 2000
+        self,
+        level: float = 0.95,
+        rng: Seed = None,
+        *,
+        of: Any = None,
+        draws: int = 2000,
+        progress: bool = True,
     ) -> pd.Series:
         """Simulate the value that each measure's largest case reaches under normal errors.
 
@@ -287,6 +307,8 @@ class LinearModel(Summarised):
             The functions; see the class.
         draws : int
             The number of simulated data sets.
+        progress : bool
+            Whether to show a progress bar once the simulation has taken two seconds.
 
         Returns
         -------
@@ -297,4 +319,4 @@ class LinearModel(Summarised):
         if np.isnan(self._core.variance(self._core.rss, deleted=1)):
             raise DesignError("There are no cutoffs: the fit is exact, with or without a case.")
         simulate = partial(bias.simulate, self._core, self._interest(of), rng=random_generator(rng))
-        return simulated_cutoffs(simulate, len(self._cases), level, draws)
+        return simulated_cutoffs(simulate, len(self._cases), level, draws, progress)

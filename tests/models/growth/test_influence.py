@@ -83,7 +83,8 @@ def test_raw_powers_of_calendar_years():
 
 def test_the_only_member_of_a_group_is_nan(dental):
     dental.loc[5, "sex"] = "alone"
-    fit = gcm.GrowthCurve.from_wide(dental, AGES, between="sex")
+    with pytest.warns(gcm.GcmWarning, match=r"only one subject: 'alone' \(subject 5\)"):
+        fit = gcm.GrowthCurve.from_wide(dental, AGES, between="sex")
     with pytest.warns(gcm.GcmWarning, match="NaN for 5:"):
         table = fit.influence()
     assert table.loc[5].isna().all() and table.drop(5).notna().all(axis=None)

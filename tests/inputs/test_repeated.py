@@ -1,6 +1,10 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import gcmlib as gcm
@@ -87,7 +91,7 @@ def with_cell(table, column, value):
         (lambda t: with_cell(t, "age", 10.5), "needs common times.*only 4 of 27"),
         (lambda t: t.assign(age=t["age"] + t["child"] / 100), "needs common times"),
         (lambda t: with_cell(t, "mm", "ill"), "'mm' must be numeric, but row 30 has 'ill'"),
-        (lambda t: t.assign(age=pd.to_datetime(t["age"])), "days since the start"),
+        (lambda t: t.assign(age="year " + t["age"].astype(str)), "names.*ordered=True"),
         (lambda t: t.drop(columns="sex"), "no column 'sex'"),
         (lambda t: t.iloc[:0], "empty"),
     ],
@@ -130,3 +134,56 @@ def test_duplicate_labels_are_refused(dental):
 def test_a_negation_inside_a_term_is_not_a_response(dental, fit):
     negated = gcm.GrowthCurve.from_wide(dental, AGES, between="1 + I(~(sex == 'girl'))")
     assert_frame_equal(negated.influence(), fit.influence())
+
+
+def outcome(table, **options):
+    """All that a user would see: the warnings, and then the result or the error."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = from_long(table, **options).influence().to_dict()
+        except gcm.GcmError as error:
+            result = str(error)
+    return [str(warning.message) for warning in caught], result
+
+
+@given(
+    st.integers(0, 1000), st.sampled_from([0.1, 0.5, 0.7, 0.95]), st.sampled_from(["drop", "raise"])
+)
+def test_absent_rows_and_blank_cells_are_the_same(seed, share, missing):
+    table = gcm.load("dental").rename(columns=AGES).reset_index()
+    table = table.melt(["child", "sex"], var_name="age", value_name="mm")
+    last_seen = np.where(np.random.default_rng(seed).random(28) < share, 12, 14)
+    gone = (table["age"] > last_seen[table["child"]]) & (table["child"] > 1)
+    blank = table.assign(mm=table["mm"].mask(gone))
+    assert outcome(table[~gone], missing=missing) == outcome(blank, missing=missing)
+
+
+def test_heavy_dropout_keeps_the_finishers_and_says_so(long, dental):
+    with pytest.warns(gcm.GcmWarning, match="Dropped 18 of 27.*Only 9 have age = 14"):
+        fit = from_long(long[(long["child"] % 3 == 0) | (long["age"] < 14)])
+    finishers = gcm.GrowthCurve.from_wide(dental.loc[3::3], AGES, between="0 + sex")
+    assert_frame_equal(fit.coef, finishers.coef)
+
+
+def test_a_time_that_is_blank_for_everyone_is_left_out(long):
+    with pytest.warns(gcm.GcmWarning, match="No subject has a value at age = 14"):
+        blank = from_long(long.assign(mm=long["mm"].mask(long["age"] == 14)))
+    assert_frame_equal(blank.coef, from_long(long[long["age"] < 14]).coef)
+
+
+@pytest.mark.parametrize("indexed", [[], ["sex"], ["number", "sex"]])
+def test_subjects_numbered_within_groups(long, fit, indexed):
+    long["number"] = long["child"] - 11 * (long["sex"] == "boy")
+    with pytest.raises(gcm.GcmError, match=r"duplicate rows.*subject=\["):
+        gcm.GrowthCurve.from_long(long, "mm", "age", "number", between="sex")
+    table = long.sample(frac=1, random_state=0)
+    table = table.set_index(indexed) if indexed else table
+    both = gcm.GrowthCurve.from_long(table, "mm", "age", ["sex", "number"], between="sex")
+    assert both.cases.names == ["sex", "number"] and both.cases.is_monotonic_increasing
+    assert both.influence().loc[("boy", 9)].tolist() == pytest.approx(fit.influence().loc[20])
+    assert both.most_influential(top=1).index[0] == (("boy", 9), ("boy", 13))
+    assert [
+        text.get_text()
+        for text in gcm.plots.index_plot(both.influence()["kl_joint"], label=1).texts
+    ] == ["boy, 9"]

@@ -3,7 +3,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import gcmlib as gcm
-from gcmlib.inputs.files import text as files
+from gcmlib.inputs.files import limits
 
 CLEAN = "id,sex,größe,age10\n1,garçon,21.5,20\n2,fille,,21.25\n3,fille,-0.5,24\n"
 EXPECTED = pd.DataFrame(
@@ -58,11 +58,11 @@ def test_files_as_people_save_them(read, content):
 
 def test_workbooks(tmp_path):
     path = tmp_path / "mine.xlsx"
-    with pd.ExcelWriter(path) as writer:
+    with pd.ExcelWriter(path, engine="openpyxl") as writer:
         EXPECTED.to_excel(writer, sheet_name="data", startrow=2, startcol=1)
         writer.sheets["data"]["A1"] = "Dental study"
     assert_frame_equal(gcm.read_table(path, index="id"), EXPECTED)
-    with pd.ExcelWriter(path, mode="a") as writer:
+    with pd.ExcelWriter(path, mode="a", engine="openpyxl") as writer:
         EXPECTED.to_excel(writer, sheet_name="copy")
     with pytest.raises(gcm.GcmError, match="'data', 'copy'.*sheet="):
         gcm.read_table(path)
@@ -86,9 +86,10 @@ def test_workbooks(tmp_path):
         ("a;b\n1.234;1\n", "thousands"),
         ("a;b\n1.5;1\n2,5;2\n", "both points.*and commas"),
         ("рост,вес\n1,2\n".encode("cp1251"), "encoding="),
-        (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
+        (b"\xd0\xcf\x11\xe0", "not a readable workbook.*password"),
         (b"PK\x03\x04junk", "not a readable"),
         (b"a,b\n1,2\x00\n", "not text"),
+        (b"\x1f\x8b" + bytes(50), "not text"),
     ],
 )
 def test_what_is_ambiguous_or_broken_is_explained(read, content, message):
@@ -111,6 +112,9 @@ def test_options_settle_ambiguity(read):
         ('"g" "x"\n"1" "a b" 2\n"2" "c" 3\n', {"column 1": [1, 2], "g": ["a b", "c"], "x": [2, 3]}),
         ("dose,x\nNone,1\nlow,2\n", {"dose": ["None", "low"], "x": [1, 2]}),
         ("x\n1.5\n2\n", {"x": [1.5, 2]}),
+        ('x,note\n1,"a ""b"" , c" \n2,d\n', {"x": [1, 2], "note": ['a "b" , c', "d"]}),
+        ("month\n0\n1\n2\n3\n", {"month": [0, 1, 2, 3]}),
+        ("k,y\nhdl,1\ntotal,5\nhdl,2\ntotal,4\n", {"k": ["hdl", "total"] * 2, "y": [1, 5, 2, 4]}),
     ],
 )
 def test_nothing_is_misread(read, content, expected):
@@ -125,11 +129,11 @@ def test_a_model_names_the_stray_word_among_decimal_commas(read):
 
 def test_size_limits(tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(files.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(gcm.GcmError, match="over the limit of 250 MB"):
         gcm.read_table(tmp_path / "huge.csv")
     EXPECTED.to_excel(tmp_path / "packed.xlsx")
-    monkeypatch.setattr(files, "MAX_BYTES", (tmp_path / "packed.xlsx").stat().st_size)
+    monkeypatch.setattr(limits, "MAX_BYTES", (tmp_path / "packed.xlsx").stat().st_size)
     with pytest.raises(gcm.GcmError, match="over the limit"):
         gcm.read_table(tmp_path / "packed.xlsx")
 
@@ -139,3 +143,32 @@ def test_an_absent_file_or_column(read, tmp_path):
         gcm.read_table(tmp_path / "absent.csv")
     with pytest.raises(gcm.GcmError, match="no column 'child'"):
         read(CLEAN, index="child")
+
+
+@pytest.mark.parametrize(
+    ("ending", "row"),
+    [
+        ("Total,10,15.5\n", "5"),
+        ("Mean,2.5,3.9\n", "5"),
+        (",,15.5\n", "5"),
+        ("Yhteensä,10,15.5\n", "5"),
+        ("a total,10,15.5\nb,1,2\nb,1,2\nb total,2,4\n", "5, 8"),
+    ],
+)
+def test_a_row_of_totals_is_named(read, ending, row):
+    with pytest.warns(gcm.GcmWarning, match=f"Row {row} of the data.*totals"):
+        read("g,x,y\na,1,2.5\na,2,3.5\na,3,3\na,4,6.5\n" + ending)
+
+
+def test_a_spreadsheets_errors_are_missing_and_named(read):
+    with pytest.warns(gcm.GcmWarning, match=r"'#DIV/0!' \(line 3, column 'y'\)"):
+        table = read("x,y\n1,2\n2,#DIV/0!\n#NULL!,4\n")
+    assert table.isna().sum().tolist() == [1, 1] and (table.dtypes == "float64").all()
+
+
+@pytest.mark.parametrize(
+    "options", [{"sep": 1}, {"sep": '"'}, {"names": 3}, {"encoding": 8}, {"header": "a"}]
+)
+def test_bad_options_raise_our_error(read, options):
+    with pytest.raises(gcm.GcmError):
+        read(CLEAN, **options)

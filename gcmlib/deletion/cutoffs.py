@@ -1,0 +1,36 @@
+"""How large the most influential case is by chance."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from gcmlib.deletion.subsets import BATCH, Measures
+from gcmlib.display import progress_bar
+from gcmlib.errors import ArgumentError, check_count, check_level
+
+
+def simulated_cutoffs(
+    simulate: Callable[[int], Measures], cases: int, level: float, draws: int, progress: bool
+) -> pd.Series:
+    """Return a quantile of each measure's largest value.
+
+    `simulate(count)` returns the measures of every case in `count` data sets, end to end.
+    """
+    check_level(level)
+    draws = check_count("draws", draws)
+    # A new maximum exceeds the rank-th smallest with probability 1 - rank / (draws + 1).
+    rank = math.ceil(level * (draws + 1) - 1e-9)
+    if rank > draws:
+        needed = math.ceil(level / (1 - level) - 1e-9)
+        raise ArgumentError(f"A level of {level} needs at least {needed:,} draws, not {draws:,}.")
+    step = max(1, 4 * BATCH // cases)
+    maxima = []
+    with progress_bar(draws, "draw", progress) as bar:
+        for start in range(0, draws, step):
+            measures = simulate(count := min(step, draws - start))
+            maxima.append([np.fmax.reduce(v.reshape(-1, cases), axis=1) for v in measures.values()])
+            bar.update(count)
+    ordered = np.sort(np.concatenate(maxima, axis=1), axis=1)
+    return pd.Series(ordered[:, max(rank, 1) - 1], index=list(measures), name="cutoff")

@@ -1,0 +1,160 @@
+"""What a column is: numbers, groups or times. It is decided here and nowhere else."""
+
+from collections.abc import Hashable, Mapping
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from gcmlib.errors import CategoryWarning, DataError, named, warn
+from gcmlib.inputs import dates
+from gcmlib.inputs.groups import warn_of_lookalikes
+from gcmlib.inputs.tables import check_columns
+from gcmlib.numerics.arrays import Array
+
+_FORMATTED_NUMBER = r"[-+$€£]?\s*\d[\d.,\s]*%?"
+
+
+class Use(Enum):
+    """How a formula uses a column: only inside C(), inside it and out, or never inside it."""
+
+    GROUPS = auto()
+    BOTH = auto()
+    PLAIN = auto()
+    RESPONSE = auto()
+
+
+class Times(NamedTuple):
+    """A time for each row, NaN where there is none, and its unit if we chose one."""
+
+    values: Array
+    unit: str | None
+
+
+def numeric(table: pd.DataFrame, row: str = "case") -> pd.DataFrame:
+    """Convert a table to floats, naming the first cell that is text or infinite."""
+    if not (table.dtypes == np.float64).all():
+        values = np.array([_numbers(column, row) for _, column in table.items()]).T
+        table = pd.DataFrame(values, index=table.index, columns=table.columns, copy=False)
+    infinite = np.isinf(table.to_numpy())
+    if infinite.any():
+        i, j = np.argwhere(infinite)[0]
+        raise DataError(
+            f"Column {named([table.columns[j]])} is infinite for {row} "
+            f"{named([table.index[i]])}. Correct the value, or mark it as missing."
+        )
+    return table
+
+
+def _numbers(column: pd.Series, row: str) -> Array:
+    if column.dtype.kind in "mMc":
+        raise DataError(
+            f"Column {named([column.name])} holds {column.dtype} values. Convert them to real "
+            "numbers, such as days since the start."
+        )
+    if not types.is_numeric_dtype(column):
+        numbers = pd.to_numeric(column.astype(object), errors="coerce")
+        stray = column[numbers.isna() & column.notna()]
+        if len(stray):
+            raise DataError(
+                f"Column {named([column.name])} must be numeric, but {row} "
+                f"{named(stray.index[:1])} has {named(stray.iloc[:1])}. "
+                "Correct the value, or mark it as missing."
+            )
+        column = numbers
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def _floats(column: pd.Series, row: str) -> pd.Series:
+    return numeric(column.to_frame(), row).iloc[:, 0]
+
+
+def distinct(column: pd.Series) -> tuple[Array, pd.Series]:
+    """Return each row's code, -1 if it is missing, and the values in order of appearance."""
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError as error:
+        raise DataError(f"Column {named([column.name])} must hold one value a cell.") from error
+    if isinstance(values, pd.CategoricalIndex):
+        values = values.astype(values.categories.dtype)
+    return codes, pd.Series(values, name=column.name)
+
+
+def _mostly_numbers(codes: Array, values: pd.Series) -> bool:
+    numbers = pd.to_numeric(values.astype(object), errors="coerce").notna()
+    numbers |= values.astype(str).str.fullmatch(_FORMATTED_NUMBER)
+    return 2 * numbers.to_numpy(bool)[codes[codes >= 0]].sum() > (codes >= 0).sum()
+
+
+def variables(
+    data: pd.DataFrame, uses: Mapping[Hashable, Use], row: str = "case"
+) -> tuple[pd.DataFrame, list[str]]:
+    """Take the columns that a formula uses, each as what it is, with a note on each new unit."""
+    check_columns(data, uses)
+    typed = {name: data[name].infer_objects() for name in uses}
+    dated = [name for name in uses if uses[name] != Use.GROUPS and dates.is_dates(typed[name])]
+    days, units = dates.in_days([dates.as_moments(typed[name]) for name in dated])
+    typed |= dict(zip(dated, days, strict=True))
+    typed = {name: _variable(column, uses[name], row) for name, column in typed.items()}
+    notes = [f"{named([name])} is in {unit}." for name, unit in zip(dated, units, strict=True)]
+    return pd.DataFrame(typed, index=data.index), notes
+
+
+def _variable(column: pd.Series, use: Use, row: str) -> pd.Series:
+    is_number = types.is_numeric_dtype(column) and not types.is_bool_dtype(column)
+    if use == Use.RESPONSE or (use == Use.PLAIN and is_number):
+        return _floats(column, row)
+    codes, values = distinct(column)
+    if use == Use.PLAIN and not (types.is_bool_dtype(column) or column.dtype == "category"):
+        if dates.is_date_text(values):
+            warn(
+                f"Column {named([column.name])} holds dates as text, such as {named(values[:1])}, "
+                f"and they are used as {len(values):,} groups. To count them in days, convert the "
+                "column with pandas.to_datetime. To keep the groups, wrap it in C().",
+                CategoryWarning,
+            )
+        elif _mostly_numbers(codes, values):
+            return _numbers_from_text(column, row)
+        column = pd.Series(
+            values.astype("category").array.take(codes, allow_fill=True), column.index
+        )
+    warn_of_lookalikes(values.name, pd.Index(values))
+    return column
+
+
+def _numbers_from_text(column: pd.Series, row: str) -> pd.Series:
+    # Left alone, one stray word would turn a covariate into dozens of groups.
+    try:
+        numbers = _floats(column, row)
+    except DataError as error:
+        raise DataError(f"{error} If these are groups, wrap the column in C().") from None
+    warn(
+        f"Column {named([column.name])} holds numbers stored as text, and is used as numbers. "
+        "Wrap it in C() if they are group codes.",
+        CategoryWarning,
+    )
+    return numbers
+
+
+def times(column: pd.Series, row: str = "row") -> Times:
+    """Read numbers as they are, dates as days, and ordered names of visits as 0, 1, 2, ..."""
+    if types.is_numeric_dtype(column):
+        return Times(_floats(column, row).to_numpy(), None)
+    codes, values = distinct(column)
+    if dates.is_dates(values) or dates.is_date_text(values):
+        moments = dates.as_moments(values) if dates.is_dates(values) else dates.from_text(values)
+        (days,), (unit,) = dates.in_days([moments])
+        return Times(np.append(days, np.nan)[codes], unit)
+    is_ordered = column.dtype == "category" and column.cat.ordered
+    if is_ordered and pd.to_numeric(values.astype(object), errors="coerce").isna().any():
+        visits = np.where(codes < 0, np.nan, column.cat.codes)
+        return Times(visits, "visits, numbered from 0 and taken as equally spaced")
+    if len(values) and not _mostly_numbers(codes, values):
+        raise DataError(
+            f"The times in {named([column.name])} are names, such as {named(values[:3])}, with no "
+            "order. Replace each by its time, or give their order with "
+            "pandas.Categorical(column, [first, second, ...], ordered=True)."
+        )
+    return Times(_floats(column, row).to_numpy(), None)

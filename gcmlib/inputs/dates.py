@@ -1,0 +1,100 @@
+"""Recognising dates, in any of the forms that a table holds them, and counting them in days."""
+
+import re
+
+import pandas as pd
+from pandas.api import types
+
+from gcmlib.errors import DataError, named
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY = (
+    r"\d{1,2}[-/.] ?\d{1,2}[-/.] ?(?:\d{4}|\d\d)|\d{4}[-/.]\d{1,2}[-/.]\d{1,2}"
+    r"|(?:19|20)\d\d[-/](?:0[1-9]|1[0-2])"
+    rf"|(?:\d{{1,2}}[-/. ]*)?{_MONTH}[-/ ]*\d{{4}}|\d{{1,2}}[-/. ]*{_MONTH}[-/ ]*\d\d"
+    rf"|{_MONTH} \d{{1,2}},? \d{{4}}"
+)
+_DATE_TEXT = re.compile(rf"\s*({_DAY})(?:[ T,]+(\d{{1,2}}:\d\d.*?))?\s*", re.IGNORECASE)
+_LAYOUTS = ["%Y %m %d", "%Y %m", "%b %Y", "%b %d %Y"] + [
+    f"{start} {year}" for start in ("%d %m", "%m %d", "%d %b") for year in ("%Y", "%y")
+]
+
+
+def is_dates(column: pd.Series) -> bool:
+    """Say whether a column's values are dates, periods or durations, and not text."""
+    kinds = ("date", "datetime", "datetime64", "period", "timedelta", "timedelta64")
+    return types.infer_dtype(column, skipna=True) in kinds
+
+
+def is_date_text(values: pd.Series) -> bool:
+    """Say whether most of some distinct values are written as dates."""
+    sample = values.iloc[:200].tolist()
+    return sum(bool(_DATE_TEXT.fullmatch(str(value))) for value in sample) > len(sample) / 2
+
+
+def as_moments(column: pd.Series) -> pd.Series:
+    """Convert a column that `is_dates` to pandas' own dates or durations, without a time zone."""
+    if types.infer_dtype(column, skipna=True).startswith("timedelta"):
+        return pd.to_timedelta(column)
+    try:
+        if types.infer_dtype(column, skipna=True) == "period":
+            return column.infer_objects().dt.to_timestamp()
+        moments = pd.to_datetime(column, utc=column.dtype == object)
+    except (ValueError, AttributeError) as error:
+        raise DataError(f"Column {named([column.name])} holds unusable dates: {error}") from error
+    if moments.dt.tz is None:
+        return moments
+    # Whole days stay whole across a change to summer time. Hours are counted as they elapse.
+    local = moments.dt.tz_localize(None)
+    return local if local.equals(local.dt.normalize()) else moments.dt.tz_convert(None)
+
+
+def from_text(values: pd.Series) -> pd.Series:
+    """Read distinct values as dates, or say why they can be read in no way or in two."""
+    text = values.astype(str)
+    parts = text.str.extract(re.compile(f"^{_DATE_TEXT.pattern}$", re.IGNORECASE))
+    words = parts[0].fillna("").str.findall(r"(?i)\d+|(?<![a-z])[a-z]{3}").str.join(" ")
+    tried = [pd.to_datetime(words, format=layout, errors="coerce") for layout in _LAYOUTS]
+    readings = [dates for dates in tried if dates.notna().all()]
+    if not readings:
+        unread = text[min(tried, key=lambda dates: dates.isna().sum()).isna()]
+        raise DataError(
+            f"Column {named([values.name])} holds dates, but {named(unread, 3)} cannot be read "
+            "like the rest. Write every date in one form, such as 2022-03-01."
+        )
+    # 15/03/22 could also start with the year. That is credible only if it gives a shorter study.
+    year_first = pd.to_datetime(words, format="%y %m %d", errors="coerce")
+    if year_first.notna().all() and all(_length(year_first) < _length(r) for r in readings):
+        readings.append(year_first)
+    for other in readings[1:]:
+        if (differs := other != readings[0]).any():
+            at = differs.idxmax()
+            raise DataError(
+                f"The dates in column {named([values.name])} are ambiguous, since day and month "
+                f"(or year) could be either way round: {text[at]!r} is {readings[0][at]:%d %B %Y} "
+                f"or {other[at]:%d %B %Y}. Write them as 2022-03-01, or convert the column with "
+                "pandas.to_datetime(..., format='%d/%m/%Y') and the format that is right."
+            )
+    if parts[1].isna().all():
+        return readings[0]
+    stamps = readings[0].dt.strftime("%Y-%m-%d ") + parts[1].fillna("00:00")
+    moments = pd.to_datetime(stamps, format="mixed", utc=True, errors="coerce")
+    if moments.isna().any():
+        raise DataError(
+            f"Column {named([values.name])} has a time of day that cannot be read: "
+            f"{named(text[moments.isna()], 3)}."
+        )
+    return moments.dt.tz_convert(None)
+
+
+def _length(dates: pd.Series) -> pd.Timedelta:
+    return dates.max() - dates.min()
+
+
+def in_days(columns: list[pd.Series]) -> tuple[list[pd.Series], list[str]]:
+    """Count dates from the earliest of them all, so that they can be subtracted. Give the units."""
+    starts = [c.min() for c in columns if c.dtype.kind == "M" and c.notna().any()]
+    origin = min(starts, default=pd.Timestamp(0))
+    since = f"days since {str(origin).removesuffix(' 00:00:00')}"
+    days = [(c - origin if c.dtype.kind == "M" else c) / pd.Timedelta(days=1) for c in columns]
+    return days, [since if column.dtype.kind == "M" else "days" for column in columns]

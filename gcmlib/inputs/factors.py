@@ -1,0 +1,136 @@
+"""Evaluating one factor of a formula, as numbers or as groups with a coding."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import ModelSpec
+from formulaic.errors import DataMismatchWarning
+from formulaic.transforms import TRANSFORMS
+from formulaic.utils.cast import as_columns
+from formulaic.utils.stateful_transforms import stateful_eval
+from pandas.api import types
+
+from gcmlib.errors import DataError, named
+from gcmlib.inputs.columns import distinct, numeric
+from gcmlib.inputs.formula import SYNTAX, Expression
+from gcmlib.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A factor's values, and the two ways in which they become columns of a design.
+
+    Attributes
+    ----------
+    values : ndarray
+        For groups, each case's level, numbered in order of appearance. For numbers, n x k.
+    full, reduced : pandas.DataFrame
+        The codings, with a row for each level or each column of numbers, and the ends of the
+        design's labels as columns. The reduced one leaves out the constant.
+    spans_constant : bool
+        Whether the full coding can make a constant.
+    """
+
+    expression: Expression
+    values: Array
+    full: pd.DataFrame
+    reduced: pd.DataFrame
+    spans_constant: bool
+
+    @property
+    def is_groups(self) -> bool:
+        """Whether the factor is categorical."""
+        return self.values.ndim == 1
+
+    def columns(self, coding: pd.DataFrame) -> Array:
+        """Return the cases' values under one of the codings."""
+        if self.is_groups:
+            return coding.to_numpy()[self.values]
+        return self.values[:, coding.to_numpy().argmax(axis=0)]
+
+
+def evaluate(expression: Expression, table: pd.DataFrame) -> Factor:
+    """Evaluate a factor on complete data."""
+    scope: dict[str, Any] = {**TRANSFORMS, "Q": TRANSFORMS["I"], "offset": TRANSFORMS["I"]}
+    scope |= {code: table[name].reset_index(drop=True) for code, name in expression.columns.items()}
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("error", DataMismatchWarning)
+            value = stateful_eval(expression.code, scope, {}, {}, ModelSpec(formula=[]))
+            if _is_groups(value, expression):
+                factor = _groups(expression, value)
+            else:
+                factor = _numbers(expression, value, table.index)
+    except DataMismatchWarning as error:
+        raise DataError("levels= must list every level that the column holds.") from error
+    except DataError:
+        raise
+    except Exception as error:  # a formula is the user's own code, and can raise anything
+        reason = str(error)
+        for code, name in expression.columns.items():
+            reason = reason.replace(code, name)
+        raise DataError(f"Cannot build the term {expression.text!r}: {reason}. {SYNTAX}") from error
+    if len(factor.values) != len(table):
+        raise DataError(f"The term {expression.text!r} must have one value for each case.")
+    undefined = factor.values < 0 if factor.is_groups else np.isnan(factor.values).any(axis=1)
+    if undefined.any():
+        raise DataError(
+            f"The term {expression.label!r} is undefined for case {named(table.index[undefined])}."
+        )
+    return factor
+
+
+def _is_groups(value: Any, expression: Expression) -> bool:
+    if hasattr(value, "__formulaic_metadata__"):
+        return value.__formulaic_metadata__.kind.value == "categorical"
+    if not isinstance(value, pd.Series | pd.Categorical):
+        return False
+    # A column of True and False is two groups; a comparison, such as I(x > 3), is 0 and 1.
+    is_flag = types.is_bool_dtype(value) and expression.variable is not None
+    return is_flag or value.dtype.kind == "O"
+
+
+def _groups(expression: Expression, value: Any) -> Factor:
+    """Have formulaic code one row for each level. It never sees the labels as names."""
+    declared = value if hasattr(value, "__formulaic_metadata__") else TRANSFORMS["C"](value)
+    traits, column = declared.__formulaic_metadata__, pd.Series(declared.__wrapped__)
+    codes, seen = distinct(column)
+    if column.dtype == "category":
+        seen = seen.astype(column.dtype).cat.remove_unused_categories()
+    codings = []
+    for reduced in False, True:
+        coded = traits.encoder(seen, reduced, [], {}, ModelSpec(formula=[], output="pandas"))
+        form = coded.__formulaic_metadata__.get_format()
+        ends = [form.format(name="", field=field) for field in coded.columns]
+        codings.append(pd.DataFrame(np.asarray(coded, dtype=float), pd.Index(seen), ends))
+    return Factor(expression, codes, codings[0], codings[1], traits.spans_intercept)
+
+
+def _numbers(expression: Expression, value: Any, cases: pd.Index) -> Factor:
+    parts = as_columns(value)
+    if not isinstance(parts, dict):
+        parts = {None: np.broadcast_to(parts, len(cases))}
+    ends = ["" if field is None else f"[{field}]" for field in parts]
+    table = pd.DataFrame(
+        {
+            expression.label + end: np.asarray(part)
+            for end, part in zip(ends, parts.values(), strict=True)
+        },
+        cases,
+    )
+    full = reduced = pd.DataFrame(np.eye(len(ends)), columns=ends)
+    traits = getattr(value, "__formulaic_metadata__", None)
+    if traits is not None and traits.spans_intercept:
+        reduced = full.drop(columns=f"[{traits.drop_field}]")
+    return Factor(expression, numeric(table).to_numpy(), full, reduced, reduced is not full)
+
+
+def single_column(expression: Expression, table: pd.DataFrame) -> Array:
+    """Evaluate a response or an offset."""
+    factor = evaluate(expression, table)
+    if factor.is_groups or factor.values.shape[1] != 1:
+        raise DataError(f"{expression.text!r} must be a single column of numbers.")
+    return factor.values[:, 0]

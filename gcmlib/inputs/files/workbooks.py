@@ -1,0 +1,89 @@
+"""From a workbook (.xlsx, .xls or .ods) to numbered rows of text cells."""
+
+import datetime
+import io
+import zipfile
+from typing import Any
+
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
+
+from gcmlib.errors import ArgumentError, DataError, GcmError, MissingDataWarning, named, warn
+from gcmlib.inputs.files import cells, limits
+from gcmlib.inputs.files.text import Rows
+from gcmlib.inputs.files.values import MISSING
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(raw: bytes) -> bool:
+    """Recognise a workbook by its first bytes."""
+    return raw.startswith((_ZIP, _OLE))
+
+
+def rows(raw: bytes, sheet: str | None) -> Rows:
+    """Return the rows of a workbook's only sheet with data, or of the sheet named."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(raw)) if raw.startswith(_ZIP) else None
+        if archive is not None:
+            limits.check_size(sum(item.file_size for item in archive.infolist()))
+        page, grid = _only_sheet(CalamineWorkbook.from_filelike(io.BytesIO(raw)), sheet)
+        if page is None:
+            return []
+        marks = (
+            cells.in_xls(raw, page.name) if archive is None else cells.in_zip(archive, page.name)
+        )
+        merged = [(top, left, last) for (top, left), (last, _) in page.merged_cell_ranges or []]
+    except (GcmError, KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException as error:  # a panic in calamine's Rust is not an Exception
+        raise DataError(
+            f"The file is not a readable workbook ({error}). Remove any password, and save it "
+            "again as .xlsx or CSV."
+        ) from error
+    _report(marks)
+    for top, left, last in merged + marks.merged:
+        # A cell merged down a column gives its value to each row that has anything else.
+        for row in grid[top + 1 : last + 1]:
+            if left < len(row) and any(row) and not row[left]:
+                row[left] = grid[top][left]
+    return [(number, row) for number, row in enumerate(grid, start=1) if any(row)]
+
+
+def _only_sheet(
+    book: CalamineWorkbook, sheet: str | None
+) -> tuple[CalamineSheet | None, list[list[str]]]:
+    names = [page.name for page in book.sheets_metadata if page.typ == SheetTypeEnum.WorkSheet]
+    if sheet is not None and sheet not in names:
+        raise ArgumentError(f"There is no sheet {sheet!r}; the sheets are {named(names)}.")
+    filled = {}
+    for name in names if sheet is None else [sheet]:
+        page = book.get_sheet_by_name(name)
+        if page.end is not None and (page.end[0] + 1) * (page.end[1] + 1) > limits.MAX_CELLS:
+            raise DataError(f"Sheet {name!r} is over the limit of {limits.MAX_CELLS:,} cells.")
+        grid = [list(map(_as_text, row)) for row in page.to_python(skip_empty_area=False)]
+        if any(map(any, grid)):
+            filled[name] = page, grid
+    if len(filled) > 1:
+        raise DataError(f"Several sheets hold data: {named(filled)}. Choose one with sheet=.")
+    return next(iter(filled.values()), (None, []))
+
+
+def _as_text(value: Any) -> str:
+    if type(value) is float and value.is_integer() and abs(value) < 1e17:
+        return str(int(value))
+    if type(value) is datetime.date:
+        return f"{value} 00:00:00"  # as the dates with a time of day are written
+    return str(value).strip()
+
+
+def _report(marks: cells.Marks) -> None:
+    if marks.uncalculated:
+        raise DataError(
+            f"The formulas in {named(marks.uncalculated)} were never calculated, so they have no "
+            "value. Open the workbook in a spreadsheet program, recalculate it and save it."
+        )
+    if errors := [f"{cell}: {kind}" for cell, kind in marks.errors.items() if kind not in MISSING]:
+        warn(
+            f"These cells hold errors, and are read as missing: {named(errors)}.",
+            MissingDataWarning,
+        )

@@ -1,0 +1,50 @@
+"""From the papers' matrices Y, X and Z to tables with a row for each case or time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gcmlib.errors import DataError, named
+from gcmlib.inputs.columns import Times, numeric
+from gcmlib.inputs.design import Design
+from gcmlib.inputs.repeated import RepeatedMeasures
+from gcmlib.inputs.tables import aligned, as_table, complete_cases, is_labelled
+
+
+def _cases_in_rows(name: str, data: Any) -> Any:
+    """Transpose a matrix given in the papers' shape. A vector already has an entry a case."""
+    if is_labelled(data):
+        return data.T
+    table = as_table(name, data).to_numpy()
+    return table if np.ndim(data) == 1 else table.T
+
+
+def from_matrices(Y: Any, X: Any, Z: Any, missing: str) -> tuple[RepeatedMeasures, pd.DataFrame]:
+    """Check the shapes, match the labels, and return the data and X."""
+    within = numeric(as_table("X", X), row="row")
+    responses = _cases_in_rows("Y", Y)
+    n, p = as_table("Y", responses).shape
+    if p != len(within):
+        hint = " Y seems to be transposed: pass Y.T." if n == len(within) else ""
+        hint = " X seems to be transposed: pass X.T." if p == within.shape[1] else hint
+        raise DataError(
+            f"Y must be p x n, with a row for each of the {len(within)} rows of X and a column "
+            f"for each case, but it is {p} x {n}.{hint}"
+        )
+    between = _cases_in_rows("Z", Z)
+    if len(between) != n and as_table("Z", between).shape[1] == n:
+        raise DataError("Z must be r x n, with a column for each case: pass Z.T.")
+    if within.isna().any(axis=None):
+        raise DataError("X holds a missing value.")
+    responses, between = complete_cases(missing, *map(numeric, aligned(Y=responses, Z=between)))
+    shared = within.index.isin(responses.columns)
+    if is_labelled(X) and is_labelled(Y) and shared.any():
+        if not shared.all() or not within.index.is_unique:
+            raise DataError(
+                f"X and Y label their rows differently: {named(within.index)} against "
+                f"{named(responses.columns)}. Give them the same labels, or pass plain arrays."
+            )
+        within = within.loc[responses.columns]
+    times = Times(np.arange(1.0, p + 1), None)
+    return RepeatedMeasures(responses, times, between, Design(between.columns)), within

@@ -1,0 +1,77 @@
+"""From a linear model's arguments to its response, design and weights."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gcmlib.errors import DataError, MissingDataWarning, named, warn
+from gcmlib.inputs.columns import numeric, variables
+from gcmlib.inputs.design import Design, build
+from gcmlib.inputs.factors import single_column
+from gcmlib.inputs.formula import with_response
+from gcmlib.inputs.tables import aligned, check_columns, check_table, complete_cases
+from gcmlib.numerics.arrays import Array
+
+
+class Regression(NamedTuple):
+    """Complete, finite data for a linear model. Any weights are positive."""
+
+    response: Array
+    matrix: pd.DataFrame
+    design: Design
+    weights: Array | None
+    offset: Array | float = 0.0
+
+
+def _usable(
+    missing: str, tables: list[pd.DataFrame], weights: pd.DataFrame | None
+) -> tuple[list[pd.DataFrame], Array | None]:
+    """Drop the cases that are incomplete or have no weight."""
+    if weights is None:
+        return complete_cases(missing, *tables), None
+    if weights.shape[1] != 1:
+        raise DataError(f"weights must be a single column; it has {weights.shape[1]}.")
+    weights = numeric(weights.rename(columns={0: "weights"}))
+    if (negative := weights.to_numpy()[:, 0] < 0).any():
+        raise DataError(
+            f"Weights cannot be negative, but those of case {named(weights.index[negative])} are. "
+            "A weight is a precision: one over the case's relative variance."
+        )
+    *tables, weights = complete_cases(missing, *tables, weights)
+    values = weights.to_numpy()[:, 0]
+    if not values.any():
+        raise DataError("Every weight is zero.")
+    if not values.all():
+        cases = named(weights.index[values == 0], 20)
+        warn(f"Dropped the cases with a weight of zero: {cases}.", MissingDataWarning)
+    return [table[values > 0] for table in tables], values[values > 0]
+
+
+def from_arrays(y: Any, X: Any, weights: Any, missing: str) -> Regression:
+    """Match a response, a design and any weights by their labels."""
+    given = {"y": y, "X": X} | ({} if weights is None else {"weights": weights})
+    tables = aligned(**given)
+    precisions = None if weights is None else tables.pop()
+    (response, matrix), values = _usable(missing, list(map(numeric, tables)), precisions)
+    if response.shape[1] != 1:
+        raise DataError(f"y must be a single column; it has {response.shape[1]}.")
+    return Regression(response.to_numpy()[:, 0], matrix, Design(matrix.columns), values)
+
+
+def from_formula(text: str, data: pd.DataFrame, weights: Any, missing: str) -> Regression:
+    """Build the response, the design and any offset from a table."""
+    check_table(data, labelled=True)
+    formula = with_response(text, data.columns)
+    assert formula.response is not None
+    table, notes = variables(data, formula.uses)
+    if weights is not None and not pd.api.types.is_list_like(weights):
+        check_columns(data, [weights])
+        weights = data[[weights]]
+    elif weights is not None:
+        weights = aligned(data=data.index.to_frame(), weights=weights)[1]
+    (table,), values = _usable(missing, [table], weights)
+    response = single_column(formula.response, table)
+    offset = np.sum([single_column(part, table) for part in formula.offsets], axis=0)
+    notes += [f"The fit includes {part.text}." for part in formula.offsets]
+    return Regression(response, *build(formula, table, notes, "case"), values, offset)

@@ -1,0 +1,171 @@
+"""From wide and long tables to repeated measures: responses, times and a design between cases."""
+
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gcmlib.errors import ArgumentError, DataError, MissingDataWarning, named, warn
+from gcmlib.inputs import columns
+from gcmlib.inputs.columns import Times, distinct, numeric
+from gcmlib.inputs.design import Design, build
+from gcmlib.inputs.formula import right_side
+from gcmlib.inputs.groups import warn_of_lookalikes
+from gcmlib.inputs.tables import check_columns, check_table, complete_cases, complete_rows
+from gcmlib.numerics.arrays import Array
+
+
+class RepeatedMeasures(NamedTuple):
+    """Complete, finite data, with a row for each subject in both tables."""
+
+    responses: pd.DataFrame
+    times: Times
+    between: pd.DataFrame
+    design: Design
+
+
+def from_wide(
+    data: pd.DataFrame, times: Mapping[Hashable, Any], between: str, missing: str
+) -> RepeatedMeasures:
+    """Split a table with a row for each subject."""
+    check_table(data, labelled=True)
+    formula = right_side(between, data.columns)
+    if not isinstance(times, Mapping) or not times:
+        raise ArgumentError(
+            "times must map each response column to its time, such as {'age8': 8, 'age10': 10}."
+        )
+    check_columns(data, times)
+    responses = numeric(data[list(times)])
+    schedule = columns.times(
+        pd.Series(list(times.values()), responses.columns, name="times"), "key"
+    )
+    if np.isnan(schedule.values).any():
+        raise ArgumentError("times holds a missing value.")
+    covariates, notes = columns.variables(data, formula.uses)
+    responses, covariates = complete_cases(missing, responses, covariates)
+    return RepeatedMeasures(responses, schedule, *build(formula, covariates, notes, "subject"))
+
+
+def from_long(
+    data: pd.DataFrame, response: Hashable, time: Hashable, subject: Any, between: str, missing: str
+) -> RepeatedMeasures:
+    """Reshape a table with a row for each subject and time."""
+    check_table(data)
+    is_several = isinstance(subject, list | tuple) and subject not in list(data.columns)
+    keys = list(subject) if is_several else [subject]
+    in_index = [name for name in data.index.names if name is not None and name not in data.columns]
+    if any(name in keys for name in in_index):
+        data = data.reset_index(in_index)
+    formula = right_side(between, data.columns)
+    check_columns(data, [response, time, *keys])
+    if not keys or len({response, time, *keys}) < 2 + len(keys):
+        raise ArgumentError("response, time and subject must be different columns.")
+
+    values = numeric(data[[response]], row="row").to_numpy()[:, 0]
+    clock = columns.times(data[time])
+    covariates, notes = columns.variables(data, formula.uses, row="row")
+    placed = complete_rows(missing, data[[*keys, time]], row="row")
+    rows, subjects = _subjects(data[keys][placed])
+    # From here on a blank cell is an absent row, so the two cannot be treated differently.
+    seen = placed & ~np.isnan(values)
+    if not seen.any():
+        raise DataError(f"Column {named([response])} has no values.")
+    slots, times, labels = _schedule(clock, data[time], placed, seen)
+    _check_visits(subjects, labels, rows[seen[placed]], slots)
+
+    grid = np.full((len(labels), len(subjects)), np.nan)
+    grid[slots, rows[seen[placed]]] = values[seen]
+    responses, covariates = complete_cases(
+        missing,
+        pd.DataFrame(grid.T, index=subjects, columns=labels, copy=False),
+        _one_a_subject(covariates[placed], rows, subjects),
+        advice=_advice(labels, slots, len(subjects)),
+    )
+    return RepeatedMeasures(responses, times, *build(formula, covariates, notes, "subject"))
+
+
+def _subjects(keys: pd.DataFrame) -> tuple[Array, pd.Index]:
+    """Return each row's subject, as a position among the sorted labels."""
+    codes, levels = [], []
+    for name, column in keys.items():
+        found, values = distinct(column)
+        labels = pd.Index(values.tolist() if values.dtype.kind in "Oiuf" else values, name=name)
+        warn_of_lookalikes(name, labels)
+        with suppress(TypeError):  # labels of mixed types keep their order of appearance
+            labels, order = labels.sort_values(return_indexer=True)
+            found = np.argsort(order)[found]
+        codes.append(found)
+        levels.append(labels)
+    if len(levels) == 1:
+        return codes[0], levels[0]
+    rows = pd.DataFrame(np.transpose(codes)).groupby(list(range(len(codes)))).ngroup().to_numpy()
+    first = np.unique(rows, return_index=True)[1]
+    return rows, pd.MultiIndex(levels, [part[first] for part in codes], names=keys.columns)
+
+
+def _schedule(
+    clock: Times, written: pd.Series, placed: Array, seen: Array
+) -> tuple[Array, Times, pd.Index]:
+    """Return each measurement's place among the sorted times, those times, and their labels."""
+    slots, times = pd.factorize(clock.values[seen], sort=True)
+    blank = placed & ~seen
+    if len(unused := written[blank][~np.isin(clock.values[blank], times)].unique()):
+        warn(
+            f"No subject has a value at {written.name} = {named(unused)}, so it is left out.",
+            MissingDataWarning,
+        )
+    if clock.unit is None:
+        labels = [int(time) if time.is_integer() else time for time in times.tolist()]
+    else:
+        labels = written[seen].iloc[np.unique(slots, return_index=True)[1]].tolist()
+    return slots, Times(times, clock.unit), pd.Index(labels, name=written.name)
+
+
+def _check_visits(subjects: pd.Index, times: pd.Index, rows: Array, slots: Array) -> None:
+    repeated = pd.Index(rows * len(times) + slots).duplicated()
+    if repeated.any():
+        pairs = zip(subjects[rows[repeated]], times[slots[repeated]], strict=True)
+        raise DataError(
+            f"These (subject, time) pairs have duplicate rows: {named(dict.fromkeys(pairs))}. "
+            "Keep one row for each. If subjects are numbered within groups, name them by both "
+            "columns, as in subject=['group', 'animal']."
+        )
+    counts, complete = np.bincount(slots), int((np.bincount(rows) == len(times)).sum())
+    if complete <= len(times) and counts.min() <= len(subjects) / 2:
+        slot = int(np.argmin(counts))
+        raise DataError(
+            f"The growth curve model needs common times, but only {complete} subjects have all "
+            f"{len(times):,}, since the times differ by subject or most drop out: only "
+            f"{named(subjects[rows[slots == slot]], 5)} of {len(subjects):,} subjects have "
+            f"{times.name} = {times[slot]}. Keep the times that most subjects share, count each "
+            "subject's time from its own start, or use a mixed model."
+        )
+
+
+def _advice(times: pd.Index, slots: Array, subjects: int) -> str:
+    counts = np.bincount(slots)
+    if counts.min() > subjects / 2:
+        return ""
+    return (
+        f" Only {counts.min():,} have {times.name} = {times[np.argmin(counts)]}. Those who remain "
+        "may not be typical; leaving that time out would keep more."
+    )
+
+
+def _one_a_subject(covariates: pd.DataFrame, rows: Array, subjects: pd.Index) -> pd.DataFrame:
+    """Take each subject's value of each covariate, from whichever rows give it."""
+    taken = {}
+    for name, column in covariates.items():
+        codes, source = distinct(column)[0], np.full(len(subjects), -1)
+        (given,) = np.nonzero(codes >= 0)
+        source[rows[given]] = given
+        if (varies := codes[given] != codes[source[rows[given]]]).any():
+            raise DataError(
+                f"Column {name!r} changes within subject "
+                f"{named(subjects[np.unique(rows[given][varies])])}. "
+                "A term in between= must have one value for each subject."
+            )
+        taken[name] = column.array.take(source, allow_fill=True)
+    return pd.DataFrame(taken, index=subjects)

@@ -1,0 +1,51 @@
+"""Checking that the constraints' Jacobian tells the truth about their surface.
+
+The curvature takes every direction in the Jacobian's null space to be feasible. That is right if
+the constraints are independent, or merely repeat each other. It is wrong for t**2 = 0, whose
+gradient vanishes at t = 0 although t cannot move. So where rank is short, we walk along a null
+direction and see whether the surface is still there.
+"""
+
+import numpy as np
+
+from gcmlib.errors import ArgumentError, named
+from gcmlib.local.differences import Function
+from gcmlib.numerics.arrays import Array
+
+# Both are shares of how much a constraint changes over one step.
+_NO_SLOPE, _OFF_SURFACE = 1e-6, 1e-6
+
+
+def check_regular(constraints: Function, theta: Array, steps: Array, jacobian: Array) -> None:
+    """Refuse constraints that forbid a move which their Jacobian, in units of `steps`, allows."""
+    centre = constraints(theta)
+    draws = np.random.default_rng(0).normal(size=(3, len(steps)))
+
+    def change(move: Array) -> Array:
+        return constraints(theta + move @ steps) - centre
+
+    probes = [*np.eye(len(steps)), *(draws / np.linalg.norm(draws, axis=1, keepdims=True))]
+    reach = np.fmax.reduce(np.abs([change(probe) for probe in probes]))
+    reach = np.where(reach > 0, reach, 1.0)
+    left, singular, right = np.linalg.svd(jacobian / reach[:, None])
+    rank = int((singular > _NO_SLOPE).sum())
+    if rank in (len(centre), len(steps)):
+        return
+    back = right[:rank].T / singular[:rank] @ left[:, :rank].T
+    for direction in draws @ right[rank:].T @ right[rank:]:
+        for length in 1, 1 / 4, 1 / 16:
+            move = length * direction / np.linalg.norm(direction)
+            for _ in range(30):
+                gap = change(move) / reach
+                move = move - back @ gap
+            if np.linalg.norm(left[:, :rank].T @ gap) < 1e-3 * _OFF_SURFACE:
+                break
+        else:
+            continue
+        if (broken := np.abs(gap) > _OFF_SURFACE).any():
+            raise ArgumentError(
+                f"The constraints' Jacobian loses rank at theta: constraint "
+                f"{named(np.flatnonzero(broken))} forbids a move that the gradients allow, so the "
+                "curvature would be wrong. Write each constraint so that it crosses zero with a "
+                "slope of its own: t, not t**2, and [s, t], not s**2 + t**2."
+            )

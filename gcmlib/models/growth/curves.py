@@ -1,0 +1,68 @@
+"""The two designs of a growth curve model, as orthonormal bases that keep their labels."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gcmlib.errors import CENTRE, DesignError, check_count, named
+from gcmlib.numerics.arrays import Array
+from gcmlib.numerics.basis import Basis
+from gcmlib.numerics.polynomials import orthonormal_polynomials
+
+
+class Curves(NamedTuple):
+    """The curves that X allows.
+
+    ``X @ to_coef`` is the orthonormal `vectors`. `constant` holds the coefficients and the
+    coordinates of a level curve, if there is one.
+    """
+
+    terms: pd.Index
+    vectors: Array
+    to_coef: Array
+    constant: tuple[Array, Array] | None
+
+    def checked_to_coef(self) -> Array:
+        """Return `to_coef`, unless the coefficients are too large or small for a float."""
+        sizes = np.abs(self.to_coef).max(axis=1)
+        if not ((sizes > 1e-280) & (sizes < 1e280)).all():
+            raise DesignError(
+                "At this degree the coefficients of plain powers of time are beyond the range of "
+                "a float. Rescale time to lie between -1 and 1. Named questions, influence and "
+                "the fitted curves are not affected."
+            )
+        return self.to_coef
+
+
+def full_rank_basis(name: str, design: pd.DataFrame, remedy: str) -> Basis:
+    """Return a basis for a design's columns, or name those that depend on each other."""
+    basis = Basis(design.to_numpy())
+    if basis.rank < design.shape[1]:
+        raise DesignError(
+            f"{name} has {design.shape[1]} terms but rank {basis.rank}; the dependence involves "
+            f"{named(design.columns[basis.dependent])}. "
+            + (CENTRE if basis.doubtful.any() else remedy)
+        )
+    basis.warn_if_doubtful(design.columns)
+    return basis
+
+
+def from_matrix(within: pd.DataFrame) -> Curves:
+    """Take the curves from a user's own X."""
+    basis = full_rank_basis("X", within, "Remove a column, or lower the degree.")
+    return Curves(within.columns, basis.vectors, basis.to_coef, basis.constant())
+
+
+def polynomials(times: Array, degree: int) -> Curves:
+    """Allow polynomials in time."""
+    degree = check_count("degree", degree, least=0)
+    if degree >= len(np.unique(times)):
+        raise DesignError(
+            f"A polynomial of degree {degree} needs {degree + 1} different times, and there are "
+            f"{len(np.unique(times))}. Lower the degree."
+        )
+    names = ["intercept", "time", *(f"time^{power}" for power in range(2, degree + 1))]
+    first = np.eye(degree + 1)[0]
+    constant = first, first * np.sqrt(len(times))
+    return Curves(pd.Index(names[: degree + 1]), *orthonormal_polynomials(times, degree), constant)

@@ -1,0 +1,63 @@
+import sys
+
+import pandas as pd
+import pyreadstat
+import pytest
+
+import gcmlib as gcm
+
+TABLE = pd.DataFrame(
+    {
+        "id": [1, 2, 3],
+        "visit": [2, 1, 2],
+        "age": [31.5, 99, None],
+        "note": ["a", "", "b"],
+        "seen": pd.to_datetime(["2020-01-01", "2020-01-08", "2020-03-01"]),
+    }
+)
+VISITS = {"visit": {1: "pre", 2: "post"}}
+
+
+@pytest.fixture(params=["dta 114", "dta 118", "sav"])
+def saved(request, tmp_path):
+    def saved(labels):
+        kind, *version = request.param.split()
+        path = tmp_path / f"mine.{kind}"
+        if version:
+            TABLE.to_stata(path, write_index=False, version=int(version[0]), value_labels=labels)
+        else:
+            pyreadstat.write_sav(TABLE, str(path), variable_value_labels=labels)
+        return path
+
+    return saved
+
+
+def test_labels_replace_codes_in_their_order(saved):
+    table = gcm.read_table(saved(VISITS), index="id")
+    assert table["visit"].to_dict() == {1: "post", 2: "pre", 3: "post"}
+    assert table["visit"].min() == "pre" and table.index.dtype == "int64"
+    assert table[["age", "note"]].isna().sum().tolist() == [1, 1]
+    assert table["seen"].tolist() == TABLE["seen"].tolist()
+
+
+@pytest.mark.parametrize("labels", [{"age": {99: "refused"}}, {"visit": {1: "same", 2: "same"}}])
+def test_partial_or_repeated_labels_keep_the_codes(saved, labels):
+    with pytest.warns(gcm.GcmWarning, match="refused|same"):
+        table = gcm.read_table(saved(labels))
+    assert table["age"].max() == 99 and table["visit"].tolist() == [2, 1, 2]
+
+
+def test_damage_and_needless_options_are_explained(saved):
+    path = saved(VISITS)
+    with pytest.raises(gcm.GcmError, match="does not take 'sep'"):
+        gcm.read_table(path, sep=";")
+    path.write_bytes(path.read_bytes()[:150])
+    with pytest.raises(gcm.GcmError, match="(Stata|SPSS) file cannot be read"):
+        gcm.read_table(path)
+
+
+def test_without_pyreadstat_the_error_says_what_to_install(tmp_path, monkeypatch):
+    pyreadstat.write_sav(TABLE, str(tmp_path / "mine.sav"))
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(gcm.GcmError, match="pip install pyreadstat"):
+        gcm.read_table(tmp_path / "mine.sav")

@@ -1,0 +1,154 @@
+import datetime
+import re
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xlwt
+from odf import opendocument
+from odf.table import CoveredTableCell, Table, TableCell, TableRow
+from odf.text import P
+
+import gcmlib as gcm
+
+CALC_EXTENSIONS = "urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"
+# "^" is merged with the cell above.
+MERGED = [["arm", "y"], ["A", 1.5], ["^", 2], ["^", 7], ["B", 4], ["^", 5]]
+
+
+def height(rows, i, j):
+    below = [row[j] == "^" for row in rows[i + 1 :]]
+    return 1 + [*below, False].index(False)
+
+
+def write_xlsx(rows, path):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for i, row in enumerate(rows):
+        if row[0] != "^" and height(rows, i, 0) > 1:
+            book.active.merge_cells(f"A{i + 1}:A{i + height(rows, i, 0)}")
+    book.save(path)
+
+
+def write_xls(rows, path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
+    for i, row in enumerate(rows):
+        for j, value in enumerate(row):
+            if value == "#REF!":
+                sheet.row(i).set_cell_error(j, value)
+            elif value != "^":
+                sheet.write_merge(i, i + height(rows, i, j) - 1, j, j, value)
+    book.save(path)
+
+
+def ods_cell(value, rows):
+    if value == "^":
+        return CoveredTableCell()
+    if str(value).startswith("="):
+        return TableCell(formula=f"of:{value}")
+    kind = (
+        {"valuetype": "string"}
+        if isinstance(value, str)
+        else {"valuetype": "float", "value": value}
+    )
+    cell = TableCell(numberrowsspanned=rows, **kind)
+    if value == "#REF!":  # as LibreOffice marks it
+        cell.setAttrNS(CALC_EXTENSIONS, "value-type", "error")
+        cell.setAttribute("stringvalue", "")
+    cell.addElement(P(text=str(value)))
+    return cell
+
+
+def write_ods(rows, path):
+    book, table = opendocument.OpenDocumentSpreadsheet(), Table(name="data")
+    for i, row in enumerate(rows):
+        table.addElement(line := TableRow())
+        for j, value in enumerate(row):
+            line.addElement(ods_cell(value, height(rows, i, j)))
+    book.spreadsheet.addElement(table)
+    book.save(str(path))
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(rows, kind="xlsx"):
+        {"xlsx": write_xlsx, "xls": write_xls, "ods": write_ods}[kind](
+            rows, path := tmp_path / f"a.{kind}"
+        )
+        return path
+
+    return saved
+
+
+def rewritten(path, pattern, replacement):
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(new := path.with_stem("b"), "w") as copy:
+        for part in old.namelist():
+            copy.writestr(part, re.sub(pattern, replacement, old.read(part).decode()))
+    return new
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
+def test_a_merged_cell_fills_its_rows(saved, kind):
+    table = gcm.read_table(saved(MERGED, kind))
+    assert table.to_dict("list") == {"arm": list("AAABB"), "y": [1.5, 2, 7, 4, 5]}
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
+def test_an_error_cell_is_missing_and_named(saved, kind):
+    with pytest.warns(gcm.GcmWarning, match="A3: #REF!"):
+        table = gcm.read_table(saved([["arm", "y"], ["a", 1], ["#REF!", 2], ["b", 4]], kind))
+    assert table["arm"].isna().tolist() == [False, True, False]
+
+
+FORMULA = [["x", "y"], [1, 2], [3, "=A3*2"], [5, 9]]
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "ods"])
+def test_a_formula_never_calculated_is_named(saved, kind):
+    with pytest.raises(gcm.GcmError, match="'B3' were never calculated"):
+        gcm.read_table(saved(FORMULA, kind))
+
+
+def test_a_stored_result_is_used_but_a_placeholder_is_not(saved):
+    empty = r"<v ?/>|<v></v>"
+    assert gcm.read_table(rewritten(saved(FORMULA), empty, "<v>6</v>"))["y"].tolist() == [2, 6, 9]
+    with pytest.raises(gcm.GcmError, match="never calculated"):
+        gcm.read_table(rewritten(saved(FORMULA), empty, "<v>0</v>"))
+
+
+def test_styles_are_ignored(saved):
+    assert len(gcm.read_table(rewritten(saved(MERGED), "<fill>.*?</fill>", "<fill/>"))) == 5
+
+
+def test_dates_serve_as_times(saved):
+    rng = np.random.default_rng(0)
+    rows = [[s, datetime.date(2020, 2, d), rng.normal()] for s in range(6) for d in (1, 8, 29)]
+    table = gcm.read_table(saved([["id", "day", "y"], *rows]))
+    assert gcm.GrowthCurve.from_long(table, "y", "day", "id").times.tolist() == [0, 7, 28]
+    assert table["y"].tolist() == pytest.approx([row[2] for row in rows], rel=1e-15)
+
+
+def test_a_sheet_too_large_to_hold_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["XFD1048576"] = 1
+    book.save(tmp_path / "far.xlsx")
+    with pytest.raises(gcm.GcmError, match="over the limit"):
+        gcm.read_table(tmp_path / "far.xlsx")
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
+def test_a_damaged_workbook_raises_only_our_error(saved, kind):
+    path = saved(MERGED, kind)
+    whole, refused = path.read_bytes(), 0
+    for length in range(8, len(whole), len(whole) // 20):
+        path.write_bytes(whole[:length])
+        try:
+            assert isinstance(gcm.read_table(path), pd.DataFrame)
+        except gcm.GcmError:
+            refused += 1
+    assert refused
