@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 # Notebooks must find this environment's kernel first.
 export PATH := $(BIN):$(PATH)
+PIP := "$(BIN)/python" -m pip install --quiet
 INSTALLED := .venv/installed
 
 .PHONY: book test lab refresh student pdf bench clean
@@ -37,8 +38,11 @@ bench: $(INSTALLED)  ## measure speed and memory
 clean:
 	rm -rf _build
 
-$(INSTALLED): requirements.txt pyproject.toml
+$(INSTALLED): requirements.txt requirements-lock.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	"$(BIN)/python" -m pip install --quiet -r requirements.txt -e .
+	@echo "Installing the versions that made the stored outputs."
+	@$(PIP) --only-binary :all: -r requirements-lock.txt -e . 2>.venv/lock.log || { \
+	  echo "They cannot all be installed here (see .venv/lock.log), so using requirements.txt."; \
+	  $(PIP) -r requirements.txt -e .; }
 	touch $@

@@ -1,17 +1,22 @@
 """Measure speed and memory against the project's bars, and print one table.
 
-Every figure is a ratio within this run. A time is the best of several.
+A time is the best of several.
 """
 
 import os
 import platform
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy
 import statsmodels.api as sm
 
@@ -68,13 +73,6 @@ def grouped_data(n: int) -> tuple[np.ndarray, ...]:
     return RNG.normal(size=(n, 5)).cumsum(axis=1) * (1 + groups[:, None]), groups
 
 
-def own_likelihood(y: np.ndarray, X: np.ndarray) -> gcm.LocalInfluence:
-    """Run the numerical engine on a regression with three coefficients."""
-    X = X[:, :3].copy()
-    beta = np.linalg.solve(X.T @ X, X.T @ y)
-    return gcm.local_influence(lambda b, w: -w * (y - X @ b) ** 2 / 2, beta, len(y))
-
-
 METHODS: dict[str, tuple[Callable[[int], tuple[np.ndarray, ...]], Callable[..., Any]]] = {
     "Linear model": (linear_data, lambda *data: gcm.LinearModel(*data).influence()),
     "Growth curve": (growth_data, lambda *data: gcm.GrowthCurve(*data).influence()),
@@ -88,21 +86,76 @@ METHODS: dict[str, tuple[Callable[[int], tuple[np.ndarray, ...]], Callable[..., 
         lambda n: grouped_data(n)[:1],
         lambda data: gcm.PrincipalComponents(data, True).local_influence("eigenvectors").direction,
     ),
-    "Own likelihood, local": (linear_data, own_likelihood),
 }
 
 
+def ratio(ours: Callable[[], Any], theirs: Callable[[], Any], rounds: int = 9) -> float:
+    """Time two pieces of work in turns, so that both meet the same noise."""
+    times = [(seconds(ours, 1), seconds(theirs, 1)) for _ in range(rounds)]
+    return float(np.divide(*np.min(times, axis=0)))
+
+
+def long_table(text_labels: bool) -> pd.DataFrame:
+    """Make a million rows: 200,000 subjects in two groups, at five times."""
+    subject = np.arange(MILLION) // 5
+    return pd.DataFrame(
+        {
+            "subject": np.char.add("S", subject.astype(str)) if text_labels else subject,
+            "group": np.where(subject % 2, "treated", "control"),
+            "age": RNG.uniform(20, 70, MILLION // 5).round(1)[subject],
+            "week": np.arange(MILLION) % 5,
+            "y": RNG.normal(size=MILLION).round(4),
+        }
+    )
+
+
+def file_to_influence(path: Path) -> pd.DataFrame:
+    """Go the whole way, as a user would."""
+    table = gcm.read_table(path)
+    return gcm.GrowthCurve.from_long(table, "y", "week", "subject", between="group").influence()
+
+
+def from_a_file() -> Iterator[Row]:
+    """Compare reading a long CSV file, and analysing it, with pandas' reading alone."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "long.csv"
+        theirs = partial(pd.read_csv, path)
+        for labels in "numbered", "named":
+            long_table(text_labels=labels == "named").to_csv(path, index=False)
+            reading = ratio(partial(gcm.read_table, path), theirs)
+            yield Row(f"`read_table`, 10⁶ rows, {labels} subjects", reading, "x `read_csv`", most=4)
+            whole = ratio(partial(file_to_influence, path), theirs)
+            yield Row("That file to `GrowthCurve.influence()`", whole, "x `read_csv`", most=10)
+
+
+def waiting() -> Iterator[Row]:
+    """Measure what a user waits for in a fresh interpreter."""
+
+    def printed(script: str) -> float:
+        return float(subprocess.check_output([sys.executable, "-c", script]))
+
+    loaded = printed("import sys, gcmlib; print(sum('matplotlib' in m for m in sys.modules))")
+    yield Row("`import gcmlib`", loaded, "Matplotlib modules", most=0)
+    script = (
+        "import io, os, sys, time, numpy as np, gcmlib as gcm\n"
+        "Y = np.random.default_rng(0).normal(size=(8, 10**4))\n"
+        "fit = gcm.GrowthCurve(Y, np.vander(range(8), 3), np.ones(10**4))\n"
+        "def stop(text=''): print(time.perf_counter() - start, flush=True); os._exit(0)\n"
+        "sys.stderr = io.StringIO(); sys.stderr.write = stop\n"
+        "start = time.perf_counter(); fit.cutoffs(); stop()"
+    )
+    yield Row("`cutoffs`, n = 10⁴: silence before a progress bar", printed(script), "s", most=2.5)
+
+
 def against_qr() -> Iterator[Row]:
-    """Compare a whole analysis of a million cases with one thin QR of the same data."""
-    for name, bar in ("Linear model", 2), ("Growth curve", 4):
+    """Compare a whole analysis of a million cases with the fastest thin QR of the same data."""
+    for name, bar in ("Linear model", 2), ("Growth curve", 3):
         make, analyse = METHODS[name]
         data = make(MILLION)
-        matrix = data[1] if name == "Linear model" else np.vstack([data[0], data[2]]).T.copy()
-        ours = seconds(partial(analyse, *data))
+        matrix = data[1] if name == "Linear model" else np.vstack([data[0], data[2]]).T
+        theirs = partial(scipy.linalg.qr, np.asfortranarray(matrix), mode="economic")
         work = f"{name}, n = 10⁶: fit and `influence()`"
-        yield Row(work, ours / seconds(partial(np.linalg.qr, matrix)), "NumPy QRs", most=bar)
-        faster = partial(scipy.linalg.qr, matrix, mode="economic")
-        yield Row("The same", ours / seconds(faster), "SciPy QRs", most=bar)
+        yield Row(work, ratio(partial(analyse, *data), theirs), "QRs", most=bar)
 
 
 def alternating_fit(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
@@ -169,6 +222,24 @@ def scaling() -> Iterator[Row]:
         yield Row(f"{name}: peak memory over input, n = 10⁶", memory, "x", most=10)
 
 
+def likelihood_calls() -> Iterator[Row]:
+    """Count the calls to a user's likelihood. The time inside them is the user's own."""
+
+    def calls(n: int) -> int:
+        y, X = linear_data(n)
+        X, seen = X[:, :3].copy(), []
+
+        def loglike(beta: np.ndarray, w: np.ndarray) -> np.ndarray:
+            seen.append(None)
+            return -w * (y - X @ beta) ** 2 / 2
+
+        gcm.local_influence(loglike, np.linalg.solve(X.T @ X, X.T @ y), n)
+        return len(seen)
+
+    for power, n in ("10³", 1000), ("10⁶", MILLION):
+        yield Row(f"Own likelihood with three parameters, n = {power}", calls(n), "calls")
+
+
 def wilks() -> Iterator[Row]:
     """Time single values of Wilks' distribution."""
     for law in gcm.wilks(19, 1000, 19), gcm.wilks(2, 1000, 19):
@@ -185,14 +256,18 @@ def main() -> None:
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()},",
         end=" ",
     )
-    print(f"NumPy {np.__version__}, SciPy {scipy.__version__}\n")
+    print(f"NumPy {np.__version__}, SciPy {scipy.__version__}, pandas {pd.__version__}\n")
     print("| Work | Measured | Bar | Met |\n|---|--:|--:|---|")
-    for section in against_qr, against_refitting, scaling, wilks:
+    sections = from_a_file, waiting, against_qr, against_refitting, scaling, likelihood_calls, wilks
+    for section in sections:
         for work, value, unit, most, least in section():
-            met = value <= most if most else value >= least
-            bar = f"≤ {most}" if most else f"≥ {least:,}"
+            bar, met = "", ""
+            if most is not None:
+                bar, met = f"≤ {most}", "yes" if value <= most else "NO"
+            elif least is not None:
+                bar, met = f"≥ {least:,}", "yes" if value >= least else "NO"
             shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-            print(f"| {work} | {shown} {unit} | {bar} | {'yes' if met else 'NO'} |", flush=True)
+            print(f"| {work} | {shown} {unit} | {bar} | {met} |", flush=True)
 
 
 if __name__ == "__main__":

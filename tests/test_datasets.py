@@ -18,7 +18,7 @@ def test_shapes(name, shape):
 
 
 def test_the_turtle_versions_differ_in_five_cells():
-    assert (gcm.load("turtles") != gcm.load("turtles_ade4")).sum(axis=None) == 5
+    assert (gcm.load("turtles") != gcm.load("turtles_ade4")).to_numpy().sum() == 5
 
 
 def test_an_unknown_name_lists_the_known():

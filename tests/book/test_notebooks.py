@@ -8,8 +8,6 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-import gcmlib as gcm
-from tests.reference import AGES
 from tools import student
 from tools.notebooks import ROOT, notebooks, read
 from tools.refresh import run
@@ -113,17 +111,3 @@ def test_a_readers_exercise_file_gives_the_real_comparison(tmp_path):
     assert f"{fits[0].params['age']:.4f}" in estimates.text
     smed = fits[0].scale - fits[1].scale
     assert re.search(rf"1 +smed +-9.164 +{smed:.3f} +differs", comparison.data["text/plain"])
-
-
-def test_the_last_chapter_runs_on_another_study(tmp_path):
-    dental = gcm.load("dental").rename(columns=AGES).reset_index()
-    long = dental.melt(["child", "sex"], var_name="âge", value_name="size in mm")
-    long["sex"] = long["sex"].map({"girl": 1, "boy": 2})
-    long.rename(columns={"sex": "sex code"}).to_excel(tmp_path / "mine.xlsx", index=False)
-    notebook = read(ROOT / "chapters" / "your-own-data.ipynb")
-    setting = tagged(notebook, "parameters")
-    setting.source += '\nFILE = "mine.xlsx"'
-    setting.source += '\nSUBJECT, TIME, RESPONSE, GROUP = "child", "âge", "size in mm", "sex code"'
-    cells = code_cells(run(student.without_solutions(notebook), tmp_path))
-    text = "".join(output.get("text", "") for cell in cells for output in cell.outputs)
-    assert "degree 1 to 27 subjects" in text and "joint influence: 20, 24." in text

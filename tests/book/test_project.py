@@ -5,11 +5,13 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from operator import attrgetter
 from types import SimpleNamespace
 
 import pytest
+from packaging.requirements import Requirement
 
 import gcmlib as gcm
 from tools import extension, pdf
@@ -42,6 +44,17 @@ def test_imports_point_down_the_layers():
                 for alias in node.names:
                     other = f"{node.module}.{alias.name}".split(".")[1]
                     assert LAYERS.index(other) >= LAYERS.index(own), f"{own} imports {other}"
+
+
+def test_the_requirements_agree():
+    def listed(name):
+        lines = (ROOT / name).read_text(encoding="utf-8").splitlines()
+        return {Requirement(line) for line in lines if line[:1].isalpha()}
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert set(map(Requirement, project["dependencies"])) <= listed("requirements.txt")
+    pinned = {pin.name: str(pin.specifier).lstrip("=") for pin in listed("requirements-lock.txt")}
+    assert all(pinned[need.name] in need.specifier for need in listed("requirements.txt"))
 
 
 def test_the_readmes_example_runs(capsys):

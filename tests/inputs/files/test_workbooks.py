@@ -7,13 +7,9 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
-from odf import opendocument
-from odf.table import CoveredTableCell, Table, TableCell, TableRow
-from odf.text import P
 
 import gcmlib as gcm
 
-CALC_EXTENSIONS = "urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"
 # "^" is merged with the cell above.
 MERGED = [["arm", "y"], ["A", 1.5], ["^", 2], ["^", 7], ["B", 4], ["^", 5]]
 
@@ -46,31 +42,35 @@ def write_xls(rows, path):
 
 
 def ods_cell(value, rows):
+    """A cell as LibreOffice writes it."""
     if value == "^":
-        return CoveredTableCell()
+        return "<table:covered-table-cell/>"
     if str(value).startswith("="):
-        return TableCell(formula=f"of:{value}")
-    kind = (
-        {"valuetype": "string"}
-        if isinstance(value, str)
-        else {"valuetype": "float", "value": value}
-    )
-    cell = TableCell(numberrowsspanned=rows, **kind)
-    if value == "#REF!":  # as LibreOffice marks it
-        cell.setAttrNS(CALC_EXTENSIONS, "value-type", "error")
-        cell.setAttribute("stringvalue", "")
-    cell.addElement(P(text=str(value)))
-    return cell
+        return f'<table:table-cell table:formula="of:{value}"/>'
+    kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
+    kind += ' office:string-value="" calcext:value-type="error"' * (value == "#REF!")
+    traits = f'table:number-rows-spanned="{rows}" office:value-type={kind}'
+    return f"<table:table-cell {traits}><text:p>{value}</text:p></table:table-cell>"
 
 
 def write_ods(rows, path):
-    book, table = opendocument.OpenDocumentSpreadsheet(), Table(name="data")
-    for i, row in enumerate(rows):
-        table.addElement(line := TableRow())
-        for j, value in enumerate(row):
-            line.addElement(ods_cell(value, height(rows, i, j)))
-    book.spreadsheet.addElement(table)
-    book.save(str(path))
+    lines = [
+        "".join(ods_cell(x, height(rows, i, j)) for j, x in enumerate(row))
+        for i, row in enumerate(rows)
+    ]
+    table = "".join(f"<table:table-row>{line}</table:table-row>" for line in lines)
+    spaces = " ".join(
+        f'xmlns:{name}="urn:{name}"' for name in ["office", "table", "text", "calcext"]
+    )
+    with zipfile.ZipFile(path, "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest/>")
+        book.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="data">{table}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
 
 
 @pytest.fixture
