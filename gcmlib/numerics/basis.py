@@ -115,7 +115,9 @@ class Basis:
         centre, restore = np.eye(width) - shift, np.eye(width) + shift
 
         def slab(rows: slice) -> Array:
-            moved = matrix[rows] if weights is None else matrix[rows] - origin
+            moved = (
+                matrix[rows] if weights is None else np.subtract(matrix[rows], origin, order="F")
+            )
             return moved if row_scales is None else moved * row_scales[rows, None]
 
         runs = slabs(len(matrix))

@@ -14,6 +14,8 @@ from gcmlib.errors import DesignError, named
 from gcmlib.numerics.arrays import Array, squared_lengths
 from gcmlib.numerics.basis import Basis, combine, complement, orthonormal
 
+_TILT = -1e-10
+
 
 class Canonical:
     """The factorisation that every estimate and diagnostic is read from.
@@ -38,7 +40,10 @@ class Canonical:
         self.n, self.p = values.shape
         self.m, self.r = within.shape[1], between.rank
         self.within, self.between, self.rounding = within, between.vectors, between.rounding
-        self.rotation = np.hstack([complement(within), within])
+        # Equally spaced times can leave the sign of a reflection to rounding. The tilt settles it,
+        # so that seeded draws are the same on every machine.
+        rest = complement(within + _TILT * np.eye(*within.shape))
+        self.rotation = np.hstack([rest - within @ (within.T @ rest), within])
 
         self.means, residuals = between.split(values)
         spread = Basis(residuals, sizes=np.sqrt(squared_lengths(values.T)))

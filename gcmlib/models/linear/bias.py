@@ -49,7 +49,7 @@ class _Deleted(NamedTuple):
 
     shift: Array
     rss: Array
-    cost: Array
+    cost: Array | int
 
 
 def _pull(weights: Array, rows: Array) -> Array:
@@ -62,10 +62,11 @@ def _delete(fit: LeastSquares, functions: Array | None, members: Members, rows: 
     size, count, _ = rows.shape
     residuals = blocks.pick(fit.residuals, members)
     # These are the errors of predicting each subset's cases from all the others.
-    predictive = np.full((size, count), np.nan)
     if size <= _LARGEST_BATCHED:
         inverse = blocks.invert(blocks.from_identity(blocks.gram(rows)))[0]
         predictive = np.einsum("ijs,js->is", inverse, residuals)
+    else:
+        predictive = np.full((size, count), np.nan)
     shift = _pull(predictive, rows if functions is None else rows @ functions)
     rss, cost = fit.rss - np.einsum("is,is->s", predictive, residuals), np.full(count, size)
 
@@ -87,7 +88,7 @@ def _delete(fit: LeastSquares, functions: Array | None, members: Members, rows: 
                 refit.residuals @ refit.residuals,
                 size - refit.lost.shape[1],
             )
-    return _Deleted(shift, rss, cost)
+    return _Deleted(shift, rss, cost if again.any() else size)
 
 
 def distances(
