@@ -14,6 +14,8 @@ from gcmlib.inputs.groups import warn_of_lookalikes
 from gcmlib.inputs.tables import check_columns
 from gcmlib.numerics.arrays import Array
 
+# The key in a table's `attrs` for the codes behind each column's value labels.
+CODES = "codes"
 _FORMATTED_NUMBER = r"[-+$€£]?\s*\d[\d.,\s]*%?"
 
 
@@ -117,11 +119,9 @@ def _variable(column: pd.Series, use: Use, row: str) -> pd.Series:
             )
         elif _mostly_numbers(codes, values):
             return _numbers_from_text(column, row)
-        column = pd.Series(
-            values.astype("category").array.take(codes, allow_fill=True), column.index
-        )
     warn_of_lookalikes(values.name, pd.Index(values))
-    return column
+    # As categories, flags cannot be added: NumPy would take their sum for "or".
+    return column.astype("category") if types.is_bool_dtype(column) else column
 
 
 def _numbers_from_text(column: pd.Series, row: str) -> pd.Series:
@@ -141,7 +141,7 @@ def _numbers_from_text(column: pd.Series, row: str) -> pd.Series:
 def times(column: pd.Series, row: str = "row") -> Times:
     """Read numbers as they are, dates as days, and ordered names of visits as 0, 1, 2, ..."""
     if types.is_numeric_dtype(column):
-        return Times(_floats(column, row).to_numpy(), None)
+        return _as_they_are(column, row)
     codes, values = distinct(column)
     if dates.is_dates(values) or dates.is_date_text(values):
         moments = dates.as_moments(values) if dates.is_dates(values) else dates.from_text(values)
@@ -149,12 +149,27 @@ def times(column: pd.Series, row: str = "row") -> Times:
         return Times(np.append(days, np.nan)[codes], unit)
     is_ordered = column.dtype == "category" and column.cat.ordered
     if is_ordered and pd.to_numeric(values.astype(object), errors="coerce").isna().any():
+        coded = column.attrs.get(CODES, {}).get(column.name, {})
+        if values.isin(list(coded)).all():
+            return Times(np.append(values.map(coded), np.nan)[codes], "the file's codes")
         visits = np.where(codes < 0, np.nan, column.cat.codes)
         return Times(visits, "visits, numbered from 0 and taken as equally spaced")
     if len(values) and not _mostly_numbers(codes, values):
         raise DataError(
             f"The times in {named([column.name])} are names, such as {named(values[:3])}, with no "
-            "order. Replace each by its time, or give their order with "
+            "order. Replace each by a number or a full date, or give their order with "
             "pandas.Categorical(column, [first, second, ...], ordered=True)."
         )
-    return Times(_floats(column, row).to_numpy(), None)
+    return _as_they_are(column, row)
+
+
+def _as_they_are(column: pd.Series, row: str) -> Times:
+    values = _floats(column, row)
+    if dates.look_run_together(values):
+        warn(
+            f"The times in {named([column.name])} look like dates run together, such as "
+            f"{values.max():.0f}, but are used as plain numbers, which spaces them wrongly. "
+            "Write them as 2022-03-01.",
+            CategoryWarning,
+        )
+    return Times(values.to_numpy(), None)

@@ -10,7 +10,7 @@ from gcmlib.errors import DataError, named
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY = (
     r"\d{1,2}[-/.] ?\d{1,2}[-/.] ?(?:\d{4}|\d\d)|\d{4}[-/.]\d{1,2}[-/.]\d{1,2}"
-    r"|(?:19|20)\d\d[-/](?:0[1-9]|1[0-2])"
+    r"|(?:19|20)\d\d-(?:0[1-9]|1[0-2])"
     rf"|(?:\d{{1,2}}[-/. ]*)?{_MONTH}[-/ ]*\d{{4}}|\d{{1,2}}[-/. ]*{_MONTH}[-/ ]*\d\d"
     rf"|{_MONTH} \d{{1,2}},? \d{{4}}"
 )
@@ -30,6 +30,15 @@ def is_date_text(values: pd.Series) -> bool:
     """Say whether most of some distinct values are written as dates."""
     sample = values.iloc[:200].tolist()
     return sum(bool(_DATE_TEXT.fullmatch(str(value))) for value in sample) > len(sample) / 2
+
+
+def look_run_together(numbers: pd.Series) -> bool:
+    """Say whether numbers are all dates such as 20220301, or months such as 202203."""
+    if not 190001 <= numbers.min() <= numbers.max() <= 21001231 or (numbers % 1).any():
+        return False
+    text = numbers.dropna().drop_duplicates().astype("int64").astype(str)
+    layout = {6: "%Y%m", 8: "%Y%m%d"}.get(text.str.len().max())
+    return bool(layout and pd.to_datetime(text, format=layout, errors="coerce").notna().all())
 
 
 def as_moments(column: pd.Series) -> pd.Series:
@@ -62,9 +71,15 @@ def from_text(values: pd.Series) -> pd.Series:
             f"Column {named([values.name])} holds dates, but {named(unread, 3)} cannot be read "
             "like the rest. Write every date in one form, such as 2022-03-01."
         )
-    # 15/03/22 could also start with the year. That is credible only if it gives a shorter study.
+    if not words.str.contains(r"\d{4}").any() and _length(readings[0]).days > 50 * 365:
+        raise DataError(
+            f"The centuries in {named([values.name])} are unclear. Write years in full."
+        )
+    # 15/03/22 could start with the year. That is credible with dashes, or if the study is shorter.
     year_first = pd.to_datetime(words, format="%y %m %d", errors="coerce")
-    if year_first.notna().all() and all(_length(year_first) < _length(r) for r in readings):
+    if year_first.notna().all() and (
+        parts[0].str.contains("-").all() or all(_length(year_first) < _length(r) for r in readings)
+    ):
         readings.append(year_first)
     for other in readings[1:]:
         if (differs := other != readings[0]).any():

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from formulaic.parser import types as syntax
 
-from gcmlib.errors import ArgumentError
+from gcmlib.errors import ArgumentError, DataError
 from gcmlib.inputs.columns import numeric
 from gcmlib.inputs.factors import Factor, evaluate
 from gcmlib.inputs.formula import Formula
@@ -70,7 +70,10 @@ def build(
     formula: Formula, table: pd.DataFrame, notes: Sequence[str], member: str
 ) -> tuple[pd.DataFrame, Design]:
     """Make the matrix of a formula's terms from complete data."""
-    factors = {code: evaluate(part, table) for code, part in formula.expressions.items()}
+    try:
+        factors = {code: evaluate(part, table) for code, part in formula.expressions.items()}
+    except DataError as error:
+        raise DataError(" ".join([str(error), *notes])) from error.__cause__
     terms = [tuple(factors[f.expr] for f in t.factors if f.expr in factors) for t in formula.terms]
     blocks = _blocks(formula, factors)
     labels = _labels(blocks)

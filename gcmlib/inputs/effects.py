@@ -74,13 +74,13 @@ def all_terms(design: Design) -> list[str]:
     return effects if design.terms else list(map(str, design.labels))
 
 
-def _named(name: str, design: Design) -> list[Effect]:
+def _named(name: str, design: Design, whole: bool) -> list[Effect]:
     """Find what a variable or a term stands for. A variable may enter through several factors."""
     factors = [factor for term in design.terms for factor in term]
     using = [factor for factor in factors if name in factor.expression.columns.values()]
     own = [factor for factor in using if factor.expression.variable == name]
     if own:
-        chosen = using if any(factor.is_groups for factor in own) else own
+        chosen = using if whole or any(factor.is_groups for factor in own) else own
     elif using and name not in design.labels:
         chosen = using
     else:
@@ -119,16 +119,19 @@ def _with_interactions(wanted: Effect, design: Design) -> list[Effect]:
     return [effect for effect in _effects(holding) if effect & wanted and effect not in kept]
 
 
-def _is_two_valued(factor: Factor) -> bool:
-    return len(np.unique(factor.values[:, 0])) == 2 and factor.values.shape[1] == 1
+def _is_two_valued(factor: Factor, design: Design) -> bool:
+    """Say whether a covariate has two values. The square of -1, 0 and 1 does not count."""
+    names = set(factor.expression.columns.values())
+    kin = [f for f in _factors(design).values() if names & set(f.expression.columns.values())]
+    return all(len(np.unique(other.values, axis=0)) == 2 for other in [factor, *kin])
 
 
-def _average(factor: Factor) -> Array:
+def _average(factor: Factor, design: Design) -> Array:
     """Weigh a factor's levels equally, and hold a covariate at its mean."""
     if factor.is_groups:
         return np.full((1, len(factor.full)), 1 / len(factor.full))
     # Two groups coded as 0 and 1 must give the answer that two names would.
-    values = np.unique(factor.values, axis=0) if _is_two_valued(factor) else factor.values
+    values = np.unique(factor.values, axis=0) if _is_two_valued(factor, design) else factor.values
     return values.mean(axis=0, keepdims=True)
 
 
@@ -151,7 +154,8 @@ def _contrasts(effect: Effect, design: Design, averaged: bool) -> Array:
         for factor, coding in zip(block.factors, block.codings, strict=True):
             weights = picks.get(_source(factor))
             if weights is None:
-                weights = _average(factor) * (averaged or factor.is_groups)
+                is_used = averaged or factor.is_groups
+                weights = _average(factor, design) if is_used else np.zeros((1, len(coding)))
             part, gross = weights @ coding.to_numpy(), np.abs(weights) @ np.abs(coding.to_numpy())
             part[np.abs(part) < 1e-12 * gross] = 0
             parts.append(np.broadcast_to(part, (count, part.shape[1])))
@@ -172,7 +176,7 @@ def main_effect(effect: Effect, design: Design) -> Chosen:
     over: dict[bool, list[str]] = {True: [], False: []}
     for source, factor in _factors(design).items():
         if source in partners - effect:
-            over[factor.is_groups or _is_two_valued(factor)].append(source.name)
+            over[factor.is_groups or _is_two_valued(factor, design)].append(source.name)
     name = _in_words(effect, design)
     words = f"the main effect of {name}" if effect else "the average curve"
     words += f" (averaged equally over {', '.join(over[True])})" * bool(over[True])
@@ -180,8 +184,8 @@ def main_effect(effect: Effect, design: Design) -> Chosen:
     return Chosen(_measured(name, [effect], design, averaged=True), [words])
 
 
-def _choose(name: str, design: Design, main: bool) -> list[Chosen]:
-    wanted = _named(name, design)
+def _choose(name: str, design: Design, main: bool, whole: bool) -> list[Chosen]:
+    wanted = _named(name, design, whole)
     if not wanted and name not in design.labels:
         raise ArgumentError(
             f"{name!r} is not in the model, whose terms are {named(design.labels, 30)}."
@@ -201,13 +205,18 @@ def _choose(name: str, design: Design, main: bool) -> list[Chosen]:
     return [Chosen(rows, terms, any(len(effect) > largest for effect in effects))]
 
 
-def named_functions(of: Any, design: Design, main: bool = False) -> Chosen | None:
-    """Return the contrasts that a name or a list of names stands for; None if `of` is neither."""
+def named_functions(
+    of: Any, design: Design, main: bool = False, whole: bool = False
+) -> Chosen | None:
+    """Return the contrasts that a name or a list of names stands for; None if `of` is neither.
+
+    With `whole`, a covariate brings every function of itself, such as its square.
+    """
     names = [of] if isinstance(of, str) else of
     is_list = isinstance(names, list | tuple | pd.Index) and len(names) > 0
     if not (is_list and all(isinstance(name, str) for name in names)):
         return None
-    parts = [part for name in names for part in _choose(name, design, main)]
+    parts = [part for name in names for part in _choose(name, design, main, whole)]
     rows = pd.concat([part.rows for part in parts])
     if len(parts) > 1:
         # Two names can share an interaction.

@@ -11,7 +11,6 @@ from formulaic.errors import DataMismatchWarning
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.cast import as_columns
 from formulaic.utils.stateful_transforms import stateful_eval
-from pandas.api import types
 
 from gcmlib.errors import DataError, named
 from gcmlib.inputs.columns import distinct, numeric
@@ -52,15 +51,21 @@ class Factor:
         return self.values[:, coding.to_numpy().argmax(axis=0)]
 
 
+def _quoted(column: Any) -> pd.Series:
+    if not isinstance(column, pd.Series):
+        raise TypeError("Q() takes a column's name in quotation marks")
+    return column
+
+
 def evaluate(expression: Expression, table: pd.DataFrame) -> Factor:
     """Evaluate a factor on complete data."""
-    scope: dict[str, Any] = {**TRANSFORMS, "Q": TRANSFORMS["I"], "offset": TRANSFORMS["I"]}
+    scope: dict[str, Any] = {**TRANSFORMS, "Q": _quoted, "offset": TRANSFORMS["I"]}
     scope |= {code: table[name].reset_index(drop=True) for code, name in expression.columns.items()}
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
             value = stateful_eval(expression.code, scope, {}, {}, ModelSpec(formula=[]))
-            if _is_groups(value, expression):
+            if _is_groups(value):
                 factor = _groups(expression, value)
             else:
                 factor = _numbers(expression, value, table.index)
@@ -83,14 +88,10 @@ def evaluate(expression: Expression, table: pd.DataFrame) -> Factor:
     return factor
 
 
-def _is_groups(value: Any, expression: Expression) -> bool:
+def _is_groups(value: Any) -> bool:
     if hasattr(value, "__formulaic_metadata__"):
         return value.__formulaic_metadata__.kind.value == "categorical"
-    if not isinstance(value, pd.Series | pd.Categorical):
-        return False
-    # A column of True and False is two groups; a comparison, such as I(x > 3), is 0 and 1.
-    is_flag = types.is_bool_dtype(value) and expression.variable is not None
-    return is_flag or value.dtype.kind == "O"
+    return isinstance(value, pd.Series | pd.Categorical) and value.dtype.kind == "O"
 
 
 def _groups(expression: Expression, value: Any) -> Factor:

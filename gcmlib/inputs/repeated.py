@@ -64,7 +64,7 @@ def from_long(
         raise ArgumentError("response, time and subject must be different columns.")
 
     values = numeric(data[[response]], row="row").to_numpy()[:, 0]
-    clock = columns.times(data[time])
+    clock = columns.times(data[time].mask(np.isnan(values)))
     covariates, notes = columns.variables(data, formula.uses, row="row")
     placed = complete_rows(missing, data[[*keys, time]], row="row")
     rows, subjects = _subjects(data[keys][placed])
@@ -110,8 +110,8 @@ def _schedule(
 ) -> tuple[Array, Times, pd.Index]:
     """Return each measurement's place among the sorted times, those times, and their labels."""
     slots, times = pd.factorize(clock.values[seen], sort=True)
-    blank = placed & ~seen
-    if len(unused := written[blank][~np.isin(clock.values[blank], times)].unique()):
+    blank = written[placed & ~seen].drop_duplicates()
+    if len(blank) and len(unused := blank[~blank.isin(written[seen])]):
         warn(
             f"No subject has a value at {written.name} = {named(unused)}, so it is left out.",
             MissingDataWarning,
@@ -162,9 +162,10 @@ def _one_a_subject(covariates: pd.DataFrame, rows: Array, subjects: pd.Index) ->
         (given,) = np.nonzero(codes >= 0)
         source[rows[given]] = given
         if (varies := codes[given] != codes[source[rows[given]]]).any():
+            changing = np.unique(rows[given][varies])
             raise DataError(
-                f"Column {name!r} changes within subject "
-                f"{named(subjects[np.unique(rows[given][varies])])}. "
+                f"Column {name!r} changes within subject {named(subjects[changing])}: the first "
+                f"has {named(column[rows == changing[0]].dropna().unique(), 3)}. "
                 "A term in between= must have one value for each subject."
             )
         taken[name] = column.array.take(source, allow_fill=True)

@@ -70,6 +70,8 @@ def check_columns(data: pd.DataFrame, names: Iterable[Hashable]) -> None:
     if absent:
         raise DataError(
             f"The table has no column {named(absent)}. Its columns are {named(data.columns, 30)}."
+            + " Make the names text with data.rename(columns=str)."
+            * (absent[0] in [str(name) for name in present])
         )
     check_unique(data.columns[data.columns.isin(names)], "column names")
 

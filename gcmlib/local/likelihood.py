@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gcmlib.errors import AccuracyWarning, ArgumentError, ConvergenceError, named, warn
 from gcmlib.local import differences
 from gcmlib.local.curvature import Geometry, LocalInfluence, case_labels, interest_mask
-from gcmlib.local.regularity import check_regular
+from gcmlib.local.regularity import check_regular, is_rounding
 from gcmlib.numerics.arrays import Array, finite_array, real_array
 
 _WEIGHT_STEP = 0.02
@@ -45,6 +45,7 @@ class _Problem:
         self.violation = finite_array(
             "The constraints' value", self._constraints(theta.copy())
         ).ravel()
+        self._void = np.zeros(len(self.violation), dtype=bool)
         self._check_separate(terms)
         guess = _WEIGHT_STEP * self.ones
         fitted = differences.fitted_step(partial(self.terms, theta), self.ones, guess)
@@ -65,9 +66,15 @@ class _Problem:
 
     def constraints(self, theta: Array) -> Array:
         try:
-            return np.array(self._constraints(theta.copy()), dtype=float).ravel()
+            values = np.array(self._constraints(theta.copy()), dtype=float).ravel()
+            return np.where(self._void, 0.0, values)
         except (ValueError, ArithmeticError):
             return self.violation * np.nan
+
+    def ignore_rounding(self, steps: Array) -> None:
+        """From now on, take as zero any constraint that only rounding moves."""
+        self._void = is_rounding(self.constraints, self.theta, steps)
+        self.violation = self.constraints(self.theta)
 
     def by_weight(self, theta: Array) -> Array:
         """Differentiate each term by its own weight. One pass serves for all the cases."""
@@ -152,6 +159,7 @@ def _well_conditioned(problem: _Problem, interest: Array) -> _Expansion:
     """Expand along the parameters, and then along better axes if need be."""
     sizes = np.where(problem.theta == 0, 1.0, np.abs(problem.theta))
     axes = problem.steps(np.diag(1e-3 * sizes))
+    problem.ignore_rounding(axes)
     expansion = _expand(problem, axes)
     for _ in range(3):
         turned = _separated(expansion.steps, expansion.hessian, interest)

@@ -16,6 +16,20 @@ from gcmlib.numerics.arrays import Array
 _NO_SLOPE, _OFF_SURFACE = 1e-6, 1e-6
 
 
+def is_rounding(constraints: Function, theta: Array, steps: Array) -> Array:
+    """Mark the constraints that hold everywhere, such as shares summing to 1, but for rounding.
+
+    Their noise would pass for a gradient. It shows as small multiples of one tiny number.
+    """
+    moves = np.random.default_rng(0).uniform(-1, 1, (12, len(steps))) / len(steps)
+    values = np.array([constraints(theta + move @ steps) for move in moves])
+    multiples = 4 * values / np.where(values == 0, np.inf, np.abs(values)).min(axis=0)
+    on_grid = ((np.abs(multiples - multiples.round()) < 1e-9) & (np.abs(multiples) < 1e3)).all(
+        axis=0
+    )
+    return on_grid & ((np.ptp(values, axis=0) > 0) | (np.abs(values[0]) < 1e-14))
+
+
 def check_regular(constraints: Function, theta: Array, steps: Array, jacobian: Array) -> None:
     """Refuse constraints that forbid a move which their Jacobian, in units of `steps`, allows."""
     centre = constraints(theta)

@@ -75,6 +75,8 @@ def test_ordered_numbers_keep_their_spacing():
         (["1988-06-01", "1988-06-31", "1988-07-01", "1988-08-01", "1988-09-01"], "'1988-06-31'"),
         (["1988-06-01", "later", "1988-07-01", "1988-08-01", "1988-09-01"], "'later' cannot"),
         (["13/06/1988", "06/14/1988", "15/07/1988", "16/07/1988", "17/07/1988"], "'06/14/1988'"),
+        ([f"24-0{k}-15" for k in range(1, 6)], "either way round"),
+        ([f"15/01/{year}" for year in range(60, 81, 5)], "centuries"),
         (VISITS, "names.*ordered=True"),
         (["1", "2", "3", "4", "end"], "must be numeric.*'end'"),
     ],
@@ -156,9 +158,26 @@ def test_a_lone_label_in_a_linear_model_is_pointed_out(dental):
         gcm.LinearModel.from_formula("age14 ~ sex", dental)
 
 
-def test_a_flag_is_two_groups_and_can_be_negated():
-    pulse = gcm.load("pulse").astype({"smoke": bool})
-    plain, negated = (
-        gcm.LinearModel.from_formula(f"active ~ {x}", pulse) for x in ("smoke", "I(~smoke)")
-    )
-    assert negated.coef["I(~smoke)"] == pytest.approx(-plain.coef["smoke[T.True]"])
+def test_flags_are_groups_and_cannot_be_added():
+    pulse = gcm.load("pulse").astype({"smoke": bool, "sex": bool})
+    assert "smoke[T.True]" in gcm.LinearModel.from_formula("active ~ smoke", pulse).coef
+    with pytest.raises(gcm.GcmError, match="Cannot build"):
+        gcm.LinearModel.from_formula("active ~ I(smoke + sex)", pulse)
+
+
+def test_text_mapped_to_scores_is_a_covariate(dental):
+    lm = gcm.LinearModel.from_formula("age8 ~ I(sex.map({'boy': 0, 'girl': 10}))", dental)
+    gap = gcm.LinearModel.from_formula("age8 ~ sex", dental).coef.iloc[1]
+    assert lm.coef.iloc[1] == pytest.approx(gap / 10)
+
+
+@pytest.mark.parametrize("form", ["%Y%m%d", "%Y%m"])
+def test_dates_run_together_warn(form):
+    with pytest.warns(gcm.GcmWarning, match="run together"):
+        spruce((DATES + 3 * (DATES - DATES.min())).dt.strftime(form).astype(int))
+
+
+def test_days_count_from_the_first_date_with_a_value():
+    table = SITKA.assign(day=DATES, log_size=SITKA["log_size"].mask(SITKA["day"] == 152))
+    with pytest.warns(gcm.GcmWarning, match="No subject has a value at day = 1988-06-03"):
+        assert gcm.GrowthCurve.from_long(table, "log_size", "day", "tree").times.iloc[0] == 0

@@ -122,6 +122,7 @@ def test_columns_with_the_same_label_are_told_apart():
         ("active ~ np.log(g)", r"Cannot build the term 'np.log\(g\)'"),
         ("active ~ I(wgt[:5])", "Cannot build"),
         ("active ~ C(g, Treatment('none'))", "Cannot build"),
+        ("active ~ Q(2020)", "quotation marks"),
         ("active ~ `wgt", "Cannot read"),
         ("active ~ I(wgt +)", "Cannot read"),
         ("active ~ wgt ~ rest", "single column"),

@@ -251,6 +251,8 @@ def test_a_jacobian_that_loses_rank_is_refused(constraint, unit):
         lambda t: [t[1], t[1] ** 2],
         lambda t: [t[1], np.sin(t[1]), 0],
         lambda t: [t[1], t[1] * t[2]],
+        lambda t: [t[1], (np.exp(t) / np.exp(t).sum()).sum() - 1],
+        lambda t: [1e-20 * t[1], 1e9 * (np.sin(t[0]) ** 2 + np.cos(t[0]) ** 2 - 1)],
     ],
 )
 def test_a_constraint_that_adds_nothing_is_harmless(constraint):

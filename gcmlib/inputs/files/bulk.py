@@ -61,7 +61,7 @@ class _Body:
                 header=None,
                 skipinitialspace=True,
                 keep_default_na=False,
-                na_values=values.MISSING,
+                na_values=text.MISSING,
                 decimal=self.decimal,
                 **_EXACT,
                 **options,

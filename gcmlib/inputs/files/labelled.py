@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gcmlib.errors import CategoryWarning, DataError, GcmError, named, warn
+from gcmlib.inputs.columns import CODES
 
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
 _SPSS = re.compile(rb"\$FL[23]")
@@ -31,7 +32,16 @@ def read(raw: bytes) -> pd.DataFrame:
         ) from error
     if codes.empty:
         raise DataError("The file is empty.")
-    return pd.DataFrame({name: _column(codes[name], labels.get(name, {})) for name in codes})
+    table = pd.DataFrame({name: _column(codes[name], labels.get(name, {})) for name in codes})
+    # Visits labelled "Month 1" and "Month 6" keep their spacing in the codes.
+    table.attrs[CODES] = {
+        name: dict(
+            zip(column.cat.categories, sorted(codes[name].dropna().unique().tolist()), strict=True)
+        )
+        for name, column in table.select_dtypes("category").items()
+        if codes[name].dtype.kind != "O"
+    }
+    return table
 
 
 def _stata(raw: bytes) -> tuple[pd.DataFrame, Mapping[str, Any]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from gcmlib.errors import ArgumentError, DataError, named
-from gcmlib.inputs.files.text import Rows
+from gcmlib.inputs.files.text import ERRORS, MISSING, Rows
 
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _REMEDY = "Give the header's line number with header=, or names= if there is none."
@@ -61,6 +61,16 @@ def _looks_like_data(header: list[str], body: list[list[str]]) -> bool:
     return recurs or header[0] in numbers or not (times.diff().iloc[1:] > 0).all()
 
 
+def _is_second_header(header: list[str], row: list[str], rest: list[list[str]]) -> bool:
+    """Recognise a row of units, or the lower half of a header whose cells were merged."""
+    above_numbers = [a for a, b in zip(row, rest[0], strict=False) if _NUMBER.fullmatch(b)]
+    has_words = any(cell not in MISSING + ERRORS for cell in above_numbers)
+    if has_words and not _numbers(row) and all(_numbers(cells) for cells in rest):
+        return True
+    repeated = {a for a, b in zip(header, row, strict=False) if a and a == b}
+    return bool(repeated) and not any(repeated.intersection(cells) for cells in rest)
+
+
 def _check_header(rows: Rows, position: int) -> None:
     line, header = rows[position]
     body = [cells for _, cells in rows[position + 1 : position + 200]]
@@ -69,7 +79,7 @@ def _check_header(rows: Rows, position: int) -> None:
         raise DataError(f"Line {line} looks like data, not like column names. {_REMEDY}")
     if any(_numbers(cells) > 1 and _filled(cells) >= len(header) / 2 for cells in above):
         raise DataError(f"There seem to be data above the header on line {line}. {_REMEDY}")
-    if len(body) > 1 and not _numbers(body[0]) and all(_numbers(cells) for cells in body[1:]):
+    if len(body) > 1 and _is_second_header(header, body[0], body[1:]):
         raise DataError(
             f"Lines {line} and {rows[position + 1][0]} both look like headers. Delete the one that "
             "is a title or a row of units, or give the header's line number with header=."

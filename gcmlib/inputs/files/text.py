@@ -13,6 +13,8 @@ from gcmlib.errors import ArgumentError, DataError
 # Each row has the number of its line in the file.
 Rows: TypeAlias = list[tuple[int, list[str]]]
 
+MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "#NULL!", "NaN", "nan", "NULL", "null", "<NA>"]
+ERRORS = ["#DIV/0!", "#NAME?", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!"]
 _NOT_TEXT = "The file is not text, a workbook, or from Stata or SPSS. Save the table as CSV."
 _SEPARATORS = ["\t", ";", "|", ",", " "]
 _MARKS = [

@@ -6,18 +6,22 @@ import pandas as pd
 from gcmlib.errors import LayoutWarning, named, warn
 
 _WORDS = (
-    r"(?i)(?:.* |sub-?)?totals?:?|total .*|(?:sum|mean|average|avg|median|overall|summe|gesamt|"
-    r"insgesamt|mittelwert|somme|moyenne|totale|totaal|suma|promedio|итого|合計|合计)\W?"
+    r"(?i)(?:.* |sub-?)?totals?:?|(?:total|sum|mean|average|avg|median|overall|sd|s\.d\.|std|summe|"
+    r"gesamt|insgesamt|mittelwert|somme|moyenne|totale|totaal|suma|promedio|итого|合計|合计)(?:\W.*)?"
 )
 
 
 def _adds_up(numbers: pd.DataFrame, row: int, least: int) -> bool:
-    """Say whether most of a row's numbers are the sums of at least `least` above them."""
+    """Say whether most of a row's numbers are the sums or means of at least `least` above them."""
     above, last = numbers.iloc[:row], numbers.iloc[row].to_numpy(dtype=float)
-    sums = np.isclose(above.sum().to_numpy(dtype=float), last, rtol=1e-6, atol=0) & (last != 0)
-    if 2 * sums.sum() <= np.isfinite(last).sum():
+    sums, counts = above.sum().to_numpy(dtype=float), np.maximum(above.count().to_numpy(), 1)
+    agree = np.isclose(sums, last, rtol=1e-6, atol=0) & (last != 0)
+    # A mean that is whole, or half, is too easily met by chance.
+    agree |= np.isclose(sums / counts, last, rtol=1e-9, atol=0) & (2 * last % 1 != 0)
+    if 2 * agree.sum() <= np.isfinite(last).sum():
         return False
-    return bool((above.loc[:, sums].abs() > 0).sum().min() >= least)
+    varied = above.loc[:, agree]
+    return bool((varied.abs() > 0).sum().min() >= least and (varied.nunique() > 1).any())
 
 
 def warn_of_totals(table: pd.DataFrame) -> None:
@@ -28,10 +32,11 @@ def warn_of_totals(table: pd.DataFrame) -> None:
         ends = pd.concat([column.iloc[:2000], column.iloc[-2000:]]).dropna().drop_duplicates()
         for label in ends[ends.astype(str).str.fullmatch(_WORDS)]:
             found = np.flatnonzero(column == label)
-            # A label that recurs, such as "total cholesterol", is a group unless it adds up.
-            if len(found) == 1 or _adds_up(numbers, found[0], least=2):
+            # Elsewhere a label, such as "total cholesterol", is a group unless it adds up.
+            closes = len(found) == 1 and found[0] >= len(table) - 5
+            if closes or _adds_up(numbers, found[0], least=2):
                 rows.update(found.tolist())
-    if numbers.size and _adds_up(numbers, len(table) - 1, least=3):
+    if numbers.size and _adds_up(numbers, len(table) - 1, least=4):
         rows.add(len(table) - 1)
     if rows:
         cells = tuple(table.astype(object).iloc[min(rows)].dropna())

@@ -9,10 +9,9 @@ import pandas as pd
 
 from gcmlib.errors import DataError, MissingDataWarning, warn
 from gcmlib.inputs.files.layout import Cells
+from gcmlib.inputs.files.text import ERRORS, MISSING
 from gcmlib.numerics.arrays import Array
 
-MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "#NULL!", "NaN", "nan", "NULL", "null", "<NA>"]
-_ERRORS = ["#DIV/0!", "#NAME?", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!"]
 # Codes such as 007, and whole numbers too long for a float, would lose digits as numbers.
 _CODE = r"0\d+|\d{16,}"
 
@@ -32,8 +31,8 @@ class Column:
         values = pd.Series(distinct, dtype=str)
         if not "".join(distinct).isascii():
             values = values.str.normalize("NFC").str.replace(r"^−(?=[\d.,])", "-", regex=True)
-        self.errors = values[values.isin(_ERRORS)]
-        self._values = values.mask(values.isin(MISSING + _ERRORS))
+        self.errors = values[values.isin(ERRORS)]
+        self._values = values.mask(values.isin(MISSING + ERRORS))
         self._numeric = np.fromiter(map(bool, map(_NUMBER.fullmatch, values.tolist())), bool)
 
     @classmethod

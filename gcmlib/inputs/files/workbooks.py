@@ -2,15 +2,24 @@
 
 import datetime
 import io
+import re
 import zipfile
 from typing import Any
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
+from xlrd import cellname
 
-from gcmlib.errors import ArgumentError, DataError, GcmError, MissingDataWarning, named, warn
+from gcmlib.errors import (
+    ArgumentError,
+    DataError,
+    GcmError,
+    LayoutWarning,
+    MissingDataWarning,
+    named,
+    warn,
+)
 from gcmlib.inputs.files import cells, limits
-from gcmlib.inputs.files.text import Rows
-from gcmlib.inputs.files.values import MISSING
+from gcmlib.inputs.files.text import MISSING, Rows
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -41,12 +50,25 @@ def rows(raw: bytes, sheet: str | None) -> Rows:
             "again as .xlsx or CSV."
         ) from error
     _report(marks)
-    for top, left, last in merged + marks.merged:
-        # A cell merged down a column gives its value to each row that has anything else.
-        for row in grid[top + 1 : last + 1]:
+    _fill_down(grid, merged + marks.merged)
+    return [(number, row) for number, row in enumerate(grid, start=1) if any(row)]
+
+
+def _fill_down(grid: list[list[str]], merged: list[tuple[int, int, int]]) -> None:
+    """Give a cell merged down a column to each of its rows that holds anything else."""
+    numbers: dict[int, list[int]] = {}
+    for top, left, last in merged:
+        for at, row in enumerate(grid[top + 1 : last + 1], start=top + 1):
             if left < len(row) and any(row) and not row[left]:
                 row[left] = grid[top][left]
-    return [(number, row) for number, row in enumerate(grid, start=1) if any(row)]
+                if re.fullmatch(r"-?[\d.]+", row[left]):
+                    numbers.setdefault(left, []).append(at)
+    # A column of labels is merged all the way down. A stray merge may have copied a measurement.
+    count = sum(map(any, grid))
+    if stray := [
+        cellname(i, j) for j, rows in numbers.items() if 3 * len(rows) < count for i in rows
+    ]:
+        warn(f"Merged cells repeat the number above them in {named(stray)}.", LayoutWarning)
 
 
 def _only_sheet(
@@ -80,7 +102,7 @@ def _report(marks: cells.Marks) -> None:
     if marks.uncalculated:
         raise DataError(
             f"The formulas in {named(marks.uncalculated)} were never calculated, so they have no "
-            "value. Open the workbook in a spreadsheet program, recalculate it and save it."
+            "value. Open the workbook in a spreadsheet program, recalculate all, and save it."
         )
     if errors := [f"{cell}: {kind}" for cell, kind in marks.errors.items() if kind not in MISSING]:
         warn(

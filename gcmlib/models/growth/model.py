@@ -131,7 +131,8 @@ class GrowthCurve(Summarised):
         time : str
             A column of numbers, of dates or date text, or of visits as an ordered Categorical.
             Dates count in days from the first. Visits count 0, 1, 2, ..., so they are taken as
-            equally spaced, which matters below the highest degree.
+            equally spaced, which matters below the highest degree. Visits labelled in a Stata or
+            SPSS file count as their codes.
         subject : str or list of str
             The column that names the subjects, or several that do so together. The subjects,
             sorted, label the cases.
@@ -390,7 +391,8 @@ class GrowthCurve(Summarised):
             a true hypothesis at the stated rate.
         of : str or list of str, optional
             For "same" and "parallel", the factors or covariates to compare across; by default all.
-            "A:B" is their interaction, or B within each A if the formula is "A + A:B".
+            A covariate brings its powers and other functions with it.
+            "A:B" is an interaction, or B within each A if the formula is "A + A:B".
         effect : {"all", "main"}
             With "all", ``of="A"`` asks whether A matters anywhere, so A's interactions are tested
             with it. With "main" it asks about A averaged equally over the other factors, with

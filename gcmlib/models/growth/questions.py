@@ -98,7 +98,7 @@ def _across(
         rows, basis = _differences(design.labels, groups.constant(), complaint)
         terms = effects.all_terms(design) if design.terms else rows.index
         return _between(rows, groups, basis), _listed(terms), ""
-    found = effects.named_functions(of, design, main)
+    found = effects.named_functions(of, design, main, whole=True)
     if found is None:
         raise ArgumentError(f"of must be a name or a list of names, not {of!r}.")
     rows = _comparisons(found.rows, groups.constant())

@@ -61,3 +61,12 @@ def test_without_pyreadstat_the_error_says_what_to_install(tmp_path, monkeypatch
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     with pytest.raises(gcm.GcmError, match="pip install pyreadstat"):
         gcm.read_table(tmp_path / "mine.sav")
+
+
+def test_labelled_visits_keep_their_spacing(tmp_path):
+    sitka = gcm.load("sitka")
+    labels = {"day": {day: f"visit on day {day}" for day in sitka["day"].unique().tolist()}}
+    sitka.to_stata(tmp_path / "mine.dta", write_index=False, value_labels=labels)
+    table = gcm.read_table(tmp_path / "mine.dta").query("tree > 3")
+    fit = gcm.GrowthCurve.from_long(table, "log_size", "day", "tree")
+    assert fit.times.tolist() == [152, 174, 201, 227, 258] and "the file's codes" in str(fit)

@@ -81,6 +81,7 @@ def test_workbooks(tmp_path):
         ("a,b\n1,2\n3,4,5\n6,7\n", "Line 3 has 3 cells"),
         ("a,b\n1,2\n3,4\nSource: a survey\n", "Line 4 has 1 cells"),
         ('a,b\n1,"2\n3,4\n', "Line 2 has unbalanced"),
+        ("id,a,b\nid,8,10\ns,1,2\nt,3,4\n", "both look like headers"),
         ("a,a\n1,2\n", "'a' are repeated"),
         ("a\tb\n1,234\t1\n2,500\t2\n", "'1,234' .line 2, column 'a'.*thousands"),
         ("a;b\n1.234;1\n", "thousands"),
@@ -95,6 +96,10 @@ def test_workbooks(tmp_path):
 def test_what_is_ambiguous_or_broken_is_explained(read, content, message):
     with pytest.raises(gcm.GcmError, match=f"mine.csv: .*{message}"):
         read(content)
+
+
+def test_a_first_row_may_have_no_number(read):
+    assert read("id,y\na,NA\nb,2.5\nc,3\n")["y"].count() == 2
 
 
 def test_options_settle_ambiguity(read):
@@ -113,7 +118,7 @@ def test_options_settle_ambiguity(read):
         ("dose,x\nNone,1\nlow,2\n", {"dose": ["None", "low"], "x": [1, 2]}),
         ("x\n1.5\n2\n", {"x": [1.5, 2]}),
         ('x,note\n1,"a ""b"" , c" \n2,d\n', {"x": [1, 2], "note": ['a "b" , c', "d"]}),
-        ("month\n0\n1\n2\n3\n", {"month": [0, 1, 2, 3]}),
+        ("month\n1\n2\n3\n6\n", {"month": [1, 2, 3, 6]}),
         ("k,y\nhdl,1\ntotal,5\nhdl,2\ntotal,4\n", {"k": ["hdl", "total"] * 2, "y": [1, 5, 2, 4]}),
     ],
 )
@@ -151,6 +156,8 @@ def test_an_absent_file_or_column(read, tmp_path):
         ("Total,10,15.5\n", "5"),
         ("Mean,2.5,3.9\n", "5"),
         (",,15.5\n", "5"),
+        (",,3.875\n", "5"),
+        ("Mean (all),2.5,3.9\nSD,1.3,1.8\n", "5, 6"),
         ("Yhteensä,10,15.5\n", "5"),
         ("a total,10,15.5\nb,1,2\nb,1,2\nb total,2,4\n", "5, 8"),
     ],

@@ -120,6 +120,11 @@ def test_a_stored_result_is_used_but_a_placeholder_is_not(saved):
         gcm.read_table(rewritten(saved(FORMULA), empty, "<v>0</v>"))
 
 
+def test_a_stray_merge_of_numbers_is_named(saved):
+    with pytest.warns(gcm.GcmWarning, match="number above them in 'A4'"):
+        gcm.read_table(saved([["y", "t"], [1.5, 0], [2.5, 1], ["^", 2], [3.5, 5]]))
+
+
 def test_styles_are_ignored(saved):
     assert len(gcm.read_table(rewritten(saved(MERGED), "<fill>.*?</fill>", "<fill/>"))) == 5
 

@@ -146,8 +146,14 @@ def test_a_nested_term_is_its_factor_within_the_other():
 def test_a_covariates_origin_does_not_matter(origin):
     table = study().assign(x=np.arange(60) % 11)
     plain, moved = (fit_to(table.assign(x=table["x"] + o), "A * x + I(x**2)") for o in (0, origin))
-    for of in None, "A":
+    for of in None, "A", "x":
         assert moved.test("same", of=of).pvalue == pytest.approx(plain.test("same", of=of).pvalue)
+
+
+def test_the_square_of_three_doses_is_not_two_groups():
+    tables = (study().assign(x=np.arange(60) // 7 % 3 + origin) for origin in (-1, 5))
+    tests = [fit_to(t, "A * (x + I(x**2))").test("same", of="A", effect="main") for t in tables]
+    assert tests[0].pvalue == pytest.approx(tests[1].pvalue)
 
 
 def test_a_constant_hidden_in_a_users_matrices():
