@@ -12,9 +12,11 @@ DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / 
 
 _CASE_COLUMNS = {
     "dental": "child",
+    "exercise": "case",
     "holzinger_swineford": "id",
     "pulse": "student",
     "sitka": None,
+    "sitka_geepack": None,
     "turtles": "turtle",
     "turtles_ade4": "turtle",
 }
@@ -47,13 +49,15 @@ def load(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name : str
-        One of "dental", "holzinger_swineford", "pulse", "sitka", "turtles" and "turtles_ade4".
+        One of "dental", "exercise", "holzinger_swineford", "pulse", "sitka", "sitka_geepack",
+        "turtles" and "turtles_ade4". The rows of "exercise" are model-recalled: a language model
+        wrote them from memory, and they were not copied from the original file.
 
     Returns
     -------
     pandas.DataFrame
-        Indexed as the papers number their cases. ``sitka`` is long: it has a row for each
-        tree and day.
+        Indexed as the papers number their cases. The two spruce tables are long: they have a row
+        for each tree and day.
 
     Examples
     --------

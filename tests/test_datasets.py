@@ -7,9 +7,11 @@ import gcmlib as gcm
     ("name", "shape"),
     [
         ("dental", (27, 5)),
+        ("exercise", (40, 4)),
         ("holzinger_swineford", (301, 10)),
         ("pulse", (232, 7)),
         ("sitka", (395, 4)),
+        ("sitka_geepack", (395, 5)),
         ("turtles", (48, 4)),
     ],
 )
