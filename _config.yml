@@ -61,5 +61,5 @@ sphinx:
     nb_merge_streams: true
     numpydoc_class_members_toctree: false
     numpydoc_show_class_members: false
-    # Comparisons carry a record for the scorecard beside their HTML.
+    # Comparisons carry a record for the scorecard, and still images the chart behind them.
     suppress_warnings: [mystnb.unknown_mime_type]

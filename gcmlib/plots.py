@@ -1,4 +1,4 @@
-"""Plots of influence. Each takes an optional Axes and returns the one that it drew on.
+"""Plots of influence. Each plot takes an optional Axes and returns the one that it drew on.
 
 Matplotlib is slow to import, so each function imports what it needs when it is called.
 """
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gcmlib import charts
 from gcmlib.errors import ArgumentError, check_choice, check_count, named
 from gcmlib.inputs.columns import numeric
 from gcmlib.inputs.tables import aligned, as_table, positions_of
@@ -22,7 +23,7 @@ from gcmlib.numerics.arrays import Array, finite_array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["index_plot", "leverage_plot", "profile_plot", "use_style"]
+__all__ = ["index_plot", "leverage_plot", "profile_plot", "show_chart", "use_style"]
 
 # Okabe and Ito's colours, which readers with common colour blindness can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -58,6 +59,29 @@ def use_style() -> None:
             "lines.markersize": 4,
         }
     )
+
+
+def show_chart(chart: Any) -> None:
+    """Show an Altair chart in a notebook, in the book's style.
+
+    JupyterLab draws it with its controls, and needs no network. A viewer that cannot do so shows
+    a still image. Numbers are kept to five digits. This needs altair and vl-convert-python.
+
+    Parameters
+    ----------
+    chart : altair.Chart
+        Any chart.
+
+    Examples
+    --------
+    >>> import altair as alt
+    >>> chart = alt.Chart(gcm.load("turtles")).mark_point().encode(x="length", y="width")
+    >>> gcm.plots.show_chart(chart)  # doctest: +ELLIPSIS
+    {...}
+    """
+    from IPython.display import display
+
+    display(charts.bundle(chart, _COLOURS), raw=True)
 
 
 def _text(label: Any) -> str:

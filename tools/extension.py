@@ -1,16 +1,21 @@
-"""The book's Sphinx extension: it fills in the scorecard, and turns on the launch buttons."""
+"""The book's Sphinx extension: the scorecard, the figures that move, and the launch buttons."""
+
+from pathlib import Path
 
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from tools import scorecard
+from tools import movable, scorecard, scorecard_picture
 
 
 def fill_scorecard(app: Sphinx, docname: str, source: list[str]) -> None:
     """Replace the scorecard page's marker with the chapters' results."""
     marker = "% The build inserts the scorecard here."
     if marker in source[0]:
-        source[0] = source[0].replace(marker, scorecard.markdown())
+        found, picture = scorecard.groups(), "_build/scorecard.png"
+        scorecard_picture.draw(found, Path(app.srcdir) / picture)
+        folded = app.builder.format == "html"
+        source[0] = source[0].replace(marker, scorecard.markdown(found, f"/{picture}", folded))
 
 
 def add_launch_buttons(app: Sphinx, config: Config) -> None:
@@ -27,5 +32,7 @@ def add_launch_buttons(app: Sphinx, config: Config) -> None:
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the hooks."""
     app.connect("source-read", fill_scorecard)
+    app.connect("builder-inited", movable.write_script)
+    app.connect("html-page-context", movable.add_to_page)
     app.connect("config-inited", add_launch_buttons)
     return {"parallel_read_safe": True}

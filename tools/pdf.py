@@ -11,7 +11,7 @@ import yaml
 from bs4 import BeautifulSoup, Tag
 from sphinx.util import texescape
 
-from tools.notebooks import ROOT, notebooks, pages, read
+from tools.notebooks import ROOT, chapters, notebooks, pages, read
 
 SOURCE = ROOT / "_build" / "pdf"
 
@@ -84,10 +84,9 @@ def _number_as_on_the_web() -> None:
     front = SOURCE / f"{pages()[0]}.md"
     text = re.sub(r"^## (.*)", r":::{rubric} \1\n:::", front.read_text("utf-8"), flags=re.MULTILINE)
     title, body = text.split("\n", 1)
-    front.write_text(title + _raw(r"\chapter{Preface}") + body, "utf-8")
-    before = SOURCE / f"{pages()[pages().index(f'chapters/{notebooks()[0].stem}') - 1]}.md"
-    before.write_text(before.read_text("utf-8") + _raw(r"\setcounter{secnumdepth}{1}"), "utf-8")
-    last = SOURCE / notebooks()[-1].relative_to(ROOT)
+    numbering = _raw(r"\setcounter{secnumdepth}{1}")
+    front.write_text(title + _raw(r"\chapter{Preface}") + body + numbering, "utf-8")
+    last = SOURCE / chapters()[-1].relative_to(ROOT)
     notebook = read(last)
     notebook.cells.append(nbformat.v4.new_markdown_cell(_raw(r"\appendix")))
     nbformat.write(notebook, last)
