@@ -1,25 +1,30 @@
 format: jb-book
 root: chapters/index
 parts:
-  - caption: Before you start
-    chapters:
-      - file: chapters/scorecard
-      - file: chapters/teaching
-  - caption: Chapters
+  - caption: Foundations
     numbered: 1
     chapters:
+      - file: chapters/straight-line
       - file: chapters/growth-curves
+  - caption: The five papers
+    numbered: 1
+    chapters:
       - file: chapters/conditional-bias
       - file: chapters/pan-fung
       - file: chapters/kim-lee
       - file: chapters/kim-jung
       - file: chapters/zhang-tanaka
+  - caption: Beyond the papers
+    numbered: 1
+    chapters:
       - file: chapters/your-own-data
   - caption: Reference
     chapters:
-      - file: chapters/notation
+      - file: chapters/scorecard
       - file: chapters/toolbox
+      - file: chapters/notation
       - file: chapters/glossary
+      - file: chapters/teaching
       - file: chapters/data
       - file: chapters/api
       - file: chapters/bibliography
