@@ -4,9 +4,9 @@ import json
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import groupby
+from decimal import Decimal
 
-from gcmlib.replication import CONSISTENT, DIFFERS, INCONSISTENT, MATCHES, MIME_TYPE
+from gcmlib.replication import DIFFERS, MATCHES, MIME_TYPE
 from tools.notebooks import notebooks, read
 
 PAPERS = {
@@ -16,15 +16,35 @@ PAPERS = {
     "kim-jung": "Kim and Jung",
     "zhang-tanaka": "Zhang and Tanaka",
 }
-_TITLES = {
-    "claims": "the text",
-    "estimates": "the estimates",
-    "table-1": "Table I",
-    "table-2": "Table II",
-    "table-5-1": "Table 5.1",
-    "tables-1-2": "Tables 1 and 2",
+NUMBERS, CLAIMS = KINDS = ("printed numbers", "claims and formulas")
+MATCH, LAST_DIGIT, NO_EFFECT, CHANGES = VERDICTS = (
+    "Matches",
+    "Last digit",
+    "Differs without effect",
+    "Changes something",
+)
+# For each table of numbers: its title, and how to name an item from its key columns.
+_TABLES = {
+    "munoz-pichardo/estimates": ("the fitted slopes", ""),
+    "munoz-pichardo/tables-1-2": ("Tables 1 and 2", "{measure} for case {case}"),
+    "kim-lee/table-1": (
+        "Table I",
+        "The {terms}-term error at α = {alpha}, c = {c}, ν = {nu}, d = {d}",
+    ),
+    "kim-lee/table-2": (
+        "Table II",
+        "The p-value at α = {alpha}, m = {m}, c = {c}, N = {N}, p = {p}, d = {d}",
+    ),
+    "kim-jung/estimates": ("the estimates", ""),
+    "kim-jung/table-5-1": ("Table 5.1", "{column} without turtle {turtle}"),
 }
+_SYMBOLS = {"d": "D", "w": "W", "c": "C", "smed": "SMED", "p": "The p-value"}
 _LISTED = 6
+_RECALLED = (
+    "The exercise data of Muñoz-Pichardo et al. are "
+    "{ref}`model-recalled <conditional-bias-evidence>`: a language model wrote them from memory. "
+    "For that paper, agreement tests the data and the paper together."
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +65,36 @@ class Group:
         """The paper's short name."""
         return PAPERS[self.table.split("/")[0]]
 
+    @property
+    def kind(self) -> str:
+        """Whether the items are printed numbers, or claims and formulas."""
+        return CLAIMS if self.table.endswith(("/claims", "/formulas")) else NUMBERS
+
+    @property
+    def changes_something(self) -> bool:
+        """Whether the chapter declares an effect on what the paper concludes."""
+        return self.status == DIFFERS and not self.effect.startswith("None")
+
+    @property
+    def verdicts(self) -> list[str]:
+        """One of `VERDICTS` for each item."""
+        if self.status == MATCHES:
+            return [MATCH] * len(self.item)
+        if self.status != DIFFERS:
+            raise ValueError(f"The scorecard has no verdict for '{self.status}' in {self.table}.")
+        if self.changes_something:
+            return [CHANGES] * len(self.item)
+        return [
+            LAST_DIGIT if self.kind == NUMBERS and _one_unit_apart(*pair) else NO_EFFECT
+            for pair in zip(self.printed, self.recomputed, strict=True)
+        ]
+
+
+def _one_unit_apart(printed: str, ours: str) -> bool:
+    """Tell whether two numbers differ by one in the last printed place."""
+    unit = Decimal(1).scaleb(Decimal(printed).as_tuple().exponent)
+    return abs(Decimal(printed) - Decimal(ours)) == unit
+
 
 def groups() -> list[Group]:
     """Collect every comparison, with the label of the section that shows it."""
@@ -61,19 +111,21 @@ def groups() -> list[Group]:
     return found
 
 
-def _tally(chosen: list[Group]) -> list[int]:
-    """Count all items, matches, differences, the unavailable, and the consistent among those."""
-    counts = Counter(group.status for group in chosen for _ in group.item)
-    recomputed = [counts[MATCHES], counts[DIFFERS]]
-    return [counts.total(), *recomputed, counts.total() - sum(recomputed), counts[CONSISTENT]]
+def tally(found: list[Group], kind: str, paper: str | None = None) -> Counter[str]:
+    """Count the verdicts on one kind of item, in one paper or in all."""
+    chosen = [group for group in found if group.kind == kind and paper in (None, group.paper)]
+    return Counter(verdict for group in chosen for verdict in group.verdicts)
 
 
 def headline(found: list[Group]) -> str:
-    """Sum up the scorecard in a sentence."""
-    total, match, differ, unavailable, _ = _tally(found)
+    """Sum up the scorecard, with a sentence for each kind of item."""
+    numbers, claims = (tally(found, kind) for kind in KINDS)
     return (
-        f"Of {total} printed values and claims, {match} match, {differ} differ and "
-        f"{unavailable} cannot be recomputed."
+        f"Of {numbers.total()} {NUMBERS}, {numbers[MATCH]} match, {numbers[LAST_DIGIT]} are off by "
+        f"one in the last digit, {numbers[NO_EFFECT]} differ by more without effect, and "
+        f"{numbers[CHANGES] or 'none'} change anything. "
+        f"Of {claims.total()} {CLAIMS}, {claims[MATCH]} hold, {claims[NO_EFFECT]} differ without "
+        f"effect, and {claims[CHANGES]} change something."
     )
 
 
@@ -81,42 +133,84 @@ def _plain(text: str) -> str:
     return re.sub(r"([\\`*_$<>\[\]|])", r"\\\1", text)
 
 
+def _name(table: str, item: str) -> str:
+    """Put an item's keys into words."""
+    template = _TABLES[table][1]
+    if not template:
+        return item
+    keys = dict(part.split(" = ") for part in item.split(", "))
+    return template.format_map({key: _SYMBOLS.get(value, value) for key, value in keys.items()})
+
+
+def _evidence(group: Group) -> str:
+    return f"{{ref}}`Evidence <{group.section}>`."
+
+
+def _finding(group: Group) -> str:
+    """Write a difference that changes something."""
+    count = f" ({len(group.item)} squares)" if len(group.item) > 1 else ""
+    text = _plain(f"{group.reason} {group.effect}")
+    return f"- **{group.paper}**{count}: {text} {_evidence(group)}"
+
+
 def _entry(group: Group) -> str:
-    """Write one difference: what it is, why, its effect, and the values if they are few."""
-    rows = list(zip(group.item, group.printed, group.recomputed, strict=True))
-    if all(printed == "yes" for printed in group.printed):
-        heading, rows = "Does not hold: " + "; ".join(group.item), []
-    else:
-        count = "One entry" if len(rows) == 1 else f"{len(rows)} entries"
-        heading = f"{count} in {_TITLES[group.table.split('/')[1]]}"
-    lines = [
-        f"- **{_plain(heading)}.** {_plain(group.reason)} *Effect on the conclusion:* "
-        f"{_plain(group.effect)} {{ref}}`Evidence <{group.section}>`."
-    ]
-    if len(rows) <= _LISTED:
-        for item, printed, ours in rows:
-            lines.append(
-                f"  - {_plain(item)}: printed {printed}" + (f", ours {ours}" if ours else "")
-            )
+    """Write a difference without effect: where it is, why, and the values if they are few."""
+    why_harmless = group.effect.removeprefix("None").lstrip(".,;: ")
+    text = " ".join(filter(None, [_plain(group.reason), _plain(why_harmless), _evidence(group)]))
+    if group.kind == CLAIMS:
+        return "\n".join([f"- {text}", *(f"  - Checked: {_plain(item)}" for item in group.item)])
+    count = "One entry" if len(group.item) == 1 else f"{len(group.item)} entries"
+    lines = [f"- **{count} in {_TABLES[group.table][0]}.** {text}"]
+    if len(group.item) <= _LISTED:
+        for item, printed, ours in zip(group.item, group.printed, group.recomputed, strict=True):
+            lines.append(f"  - {_plain(_name(group.table, item))}: printed {printed}, ours {ours}")
     return "\n".join(lines)
 
 
-def markdown() -> str:
-    """Write the scorecard's table and its lists of differences."""
-    found = groups()
-    papers = {paper: list(chosen) for paper, chosen in groupby(found, lambda group: group.paper)}
-    lines = [
-        headline(found),
-        "",
-        "| Paper | Checked | Match | Differ | Cannot be recomputed | Of those, consistent |",
-        "|---|--:|--:|--:|--:|--:|",
+def _table(found: list[Group], kind: str) -> str:
+    """Write the picture's counts for one kind of item."""
+    verdicts = [verdict for verdict in VERDICTS if kind == NUMBERS or verdict != LAST_DIGIT]
+    rows = [[kind.capitalize(), *verdicts], ["---", *["--:"] * len(verdicts)]]
+    for paper in PAPERS.values():
+        if counts := tally(found, kind, paper):
+            rows.append([paper, *(str(counts[verdict]) for verdict in verdicts)])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def _part(title: str, blocks: list[str], folded: bool) -> str:
+    """Put details in a dropdown, or under a plain heading."""
+    body = "\n\n".join(blocks)
+    if folded:
+        return f":::{{dropdown}} {title}\n{body}\n:::"
+    return f":::{{rubric}} {title}\n:::\n\n{body}"
+
+
+def _image(found: list[Group], picture: str, folded: bool) -> str:
+    alt = f"One square for each item checked, by paper and verdict. {headline(found)}"
+    width = "480px" if folded else "65%"
+    return f"```{{image}} {picture}\n:alt: {alt}\n:width: {width}\n:class: mb-3\n```"
+
+
+def markdown(found: list[Group], picture: str, folded: bool) -> str:
+    """Write the picture, the differences that change something, and then the rest."""
+    blocks = [
+        _image(found, picture, folded),
+        f"**One square for each item that we checked.** {headline(found)}",
+        _RECALLED,
+        "## What changes something",
+        "\n".join(_finding(group) for group in found if group.changes_something) or "Nothing.",
+        "## Last digits and other differences without effect",
     ]
-    for paper, chosen in papers.items():
-        lines.append(f"| {paper} | " + " | ".join(map(str, _tally(chosen))) + " |")
-    for paper, chosen in papers.items():
-        entries = [_entry(group) for group in chosen if group.status in (DIFFERS, INCONSISTENT)]
-        lines += ["", f"## {paper}", "", *(entries or ["We found no difference."])]
-    return "\n".join(lines)
+    minor = [group for group in found if group.status == DIFFERS and not group.changes_something]
+    for paper in PAPERS.values():
+        lists = []
+        for kind in KINDS:
+            if chosen := [group for group in minor if (group.paper, group.kind) == (paper, kind)]:
+                lists += [f"In the {kind}:", "\n".join(map(_entry, chosen))]
+        if lists:
+            blocks.append(_part(paper, lists, folded))
+    blocks.append(_part("The counts, by paper", [_table(found, kind) for kind in KINDS], folded))
+    return "\n\n".join(blocks)
 
 
 if __name__ == "__main__":
