@@ -11,16 +11,17 @@ from gcmlib.charts import MIME_TYPE, VERSION
 from tools.notebooks import read
 
 
-def charts(notebook: Path) -> list[dict[str, Any]]:
-    """Return a notebook's charts, in order."""
-    outputs = [output for cell in read(notebook).cells for output in cell.get("outputs", [])]
-    return [output.data[MIME_TYPE] for output in outputs if MIME_TYPE in output.get("data", {})]
+def charts(notebook: Path) -> list[dict[str, Any] | None]:
+    """Return the chart behind each image in the cells tagged `movable`, or None if it has none."""
+    cells = [cell for cell in read(notebook).cells if "movable" in cell.metadata.get("tags", [])]
+    shown = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
+    return [data.get(MIME_TYPE) for data in shown if "image/png" in data]
 
 
 def add_to_page(app: Sphinx, page: str, *_: object) -> None:
     """Load Vega only on the pages that need it."""
     executed = Path(app.env.mystnb_config.output_folder) / f"{page}.ipynb"
-    if executed.exists() and (specs := charts(executed)):
+    if executed.exists() and any(specs := charts(executed)):
         text = json.dumps(specs, separators=(",", ":")).replace("<", "\\u003c")
         app.add_js_file(None, body=f"window.movableCharts = {text};")
         app.add_js_file("vega.js")
@@ -33,4 +34,5 @@ def write_script(app: Sphinx) -> None:
         folder = Path(app.outdir) / "_static"
         folder.mkdir(parents=True, exist_ok=True)
         script = vl_convert.javascript_bundle(vl_version=VERSION)
-        (folder / "vega.js").write_text(script, encoding="utf-8")
+        # The bundle's short top-level names clash with the theme's, so it gets a scope of its own.
+        (folder / "vega.js").write_text(f"(() => {{\n{script}\n}})();\n", encoding="utf-8")

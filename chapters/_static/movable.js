@@ -2,6 +2,7 @@
 document.addEventListener("DOMContentLoaded", () => {
   document.querySelectorAll(".tag_movable .cell_output img").forEach(async (still, number) => {
     const spec = window.movableCharts[number];
+    if (!spec) return;
     if (spec.hconcat && still.closest(".cell_output").clientWidth < 560) {
       spec.vconcat = spec.hconcat;
       delete spec.hconcat;
@@ -9,7 +10,10 @@ document.addEventListener("DOMContentLoaded", () => {
     const chart = document.createElement("div");
     chart.className = "movable";
     still.after(chart);
-    await vegaEmbed(chart, { description: still.alt, ...spec }, { renderer: "svg", actions: false });
+    // Vega sizes the drawing once, so leave room for a label that later moves to the right edge.
+    const padding = { top: 5, right: 28, bottom: 5, left: 5 };
+    const options = { renderer: "svg", actions: false };
+    await vegaEmbed(chart, { description: still.alt, padding, ...spec }, options);
     still.style.display = "none";
   });
 });

@@ -1,25 +1,18 @@
 """Open the built book in a browser."""
 
 import functools
-import shutil
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
 import pytest
 from bs4 import BeautifulSoup
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tools.notebooks import ROOT, pages
 
 HTML = ROOT / "_build" / "html"
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-pytestmark = [
-    pytest.mark.built,
-    pytest.mark.skipif(not BROWSER, reason="Chromium is not on PATH, so no page was opened."),
-]
+pytestmark = pytest.mark.built
 
 INSPECT = r"""async () => {
   const count = selector => document.querySelectorAll(selector).length;
@@ -52,12 +45,6 @@ def site():
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}/"
         server.shutdown()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=BROWSER)
 
 
 @pytest.fixture
@@ -135,7 +122,8 @@ def test_a_request_to_another_origin_is_found(tab, site):
 
 def test_search(tab, site):
     tab.goto(f"{site}search.html?q=masking")
-    expect(tab.locator("ul.search")).to_contain_text("Your own data")
+    for page in ["straight-line", "your-own-data"]:
+        expect(tab.locator(f"ul.search a[href*='{page}.html']").first).to_be_visible()
 
 
 def test_a_solution_unfolds(tab, site):

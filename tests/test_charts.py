@@ -1,0 +1,73 @@
+"""What a notebook stores when it shows a chart."""
+
+import base64
+import io
+import json
+
+import altair as alt
+import nbformat
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+
+import gcmlib as gcm
+from gcmlib.charts import MIME_TYPE, specification
+from gcmlib.errors import ArgumentError
+from tools import movable
+
+COLOURS = ["#0072B2", "#D55E00"]
+
+
+def points(*heights):
+    table = pd.DataFrame({"x": range(len(heights)), "y": heights})
+    return alt.Chart(table).mark_point().encode(x="x:Q", y="y:Q")
+
+
+def test_a_chart_is_shown_with_its_control_and_a_still_image(monkeypatch):
+    shown = []
+    monkeypatch.setattr("IPython.display.display", lambda data, raw: shown.append(data))
+    slider = alt.param("top", 2, alt.binding_range(min=1, max=3))
+    gcm.plots.show_chart(points(1.0, 2.0).add_params(slider))
+    (data,) = shown
+    assert set(data) == {MIME_TYPE, "image/png"}
+    assert data[MIME_TYPE]["params"][0]["bind"] == {"input": "range", "min": 1, "max": 3}
+    assert imread(io.BytesIO(base64.b64decode(data["image/png"]))).std() > 0
+
+
+def test_numbers_are_kept_to_five_digits():
+    spec = specification(points(1 / 3, 123456.7, -1.234567e-4), COLOURS)
+    assert [row["y"] for row in spec["datasets"][spec["data"]["name"]]] == [
+        0.33333,
+        123460,
+        -1.2346e-4,
+    ]
+
+
+def test_rounding_error_does_not_change_what_is_stored():
+    here, there = points(0.3, 1e-16, 1.00005), points(0.1 + 0.2, -1e-16, 1.00005 - 1e-15)
+    assert json.dumps(specification(here, COLOURS)) == json.dumps(specification(there, COLOURS))
+
+
+def test_each_panel_keeps_its_own_table():
+    spec = specification(points(1.0) | points(2.0), COLOURS)
+    assert [spec["datasets"][panel["data"]["name"]][0]["y"] for panel in spec["hconcat"]] == [1, 2]
+
+
+@pytest.mark.parametrize("other", [None, "chart", pd.DataFrame({"x": [1]})])
+def test_anything_else_is_refused(other):
+    with pytest.raises(ArgumentError, match="must be an Altair chart"):
+        gcm.plots.show_chart(other)
+
+
+def test_the_book_pairs_each_movable_image_with_its_own_chart(tmp_path):
+    def cell(tags, *outputs):
+        outputs = [nbformat.v4.new_output("display_data", data) for data in outputs]
+        return nbformat.v4.new_code_cell(metadata={"tags": tags}, outputs=outputs)
+
+    image = {"image/png": ""}
+    cells = [
+        cell([], image | {MIME_TYPE: {"name": "untagged"}}),
+        cell(["movable"], image, {"text/plain": "1"}, image | {MIME_TYPE: {"name": "tagged"}}),
+    ]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "page.ipynb")
+    assert movable.charts(tmp_path / "page.ipynb") == [None, {"name": "tagged"}]
