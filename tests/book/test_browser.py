@@ -136,6 +136,8 @@ def test_a_solution_unfolds(tab, site):
 
 def test_the_sidebar_opens_on_a_phone(tab, site):
     tab.set_viewport_size({"width": 375, "height": 800})
-    tab.goto(f"{site}chapters/glossary.html")
+    tab.goto(f"{site}chapters/index.html")
+    link = tab.locator(".bd-sidebar-primary a[href='straight-line.html']")
+    expect(link).not_to_be_in_viewport()
     tab.locator(".primary-toggle:visible").click()
-    expect(tab.get_by_role("link", name="The scorecard")).to_be_in_viewport()
+    expect(link).to_be_in_viewport()
