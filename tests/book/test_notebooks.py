@@ -3,16 +3,15 @@
 import re
 
 import nbformat
-import numpy as np
-import pandas as pd
 import pytest
-import statsmodels.formula.api as smf
 
+import gcmlib as gcm
 from tools import student
-from tools.notebooks import ROOT, notebooks, read
+from tools.notebooks import ROOT, chapters, notebooks, read
 from tools.refresh import run
 
 each_notebook = pytest.mark.parametrize("path", notebooks(), ids=lambda path: path.stem)
+each_chapter = pytest.mark.parametrize("path", chapters(), ids=lambda path: path.stem)
 
 
 def code_cells(notebook):
@@ -49,7 +48,7 @@ def test_figures_have_alt_text_and_captions(path):
 
 
 def test_references_across_chapters_spell_out_the_right_number():
-    texts = ["\n".join(cell.source for cell in read(path).cells) for path in notebooks()]
+    texts = ["\n".join(cell.source for cell in read(path).cells) for path in chapters()]
     numbers = {
         label: f"{chapter}.{count}"
         for chapter, text in enumerate(texts, start=1)
@@ -68,7 +67,14 @@ def solutions(notebook):
     return [notebook.cells[start + 1 : end] for start, end in zip(starts, ends, strict=True)]
 
 
-@each_notebook
+@each_chapter
+def test_a_chapter_opens_with_what_it_needs_and_has_a_summary(path):
+    cells = read(path).cells
+    assert "{admonition} What you need" in cells[0].source
+    assert any(re.search("^## Summary$", cell.source, re.MULTILINE) for cell in cells)
+
+
+@each_chapter
 def test_exercises_are_graded_and_have_solutions_that_run(path):
     notebook = read(path)
     exercises = [cell.source for cell in notebook.cells if "{exercise}" in cell.source]
@@ -77,7 +83,7 @@ def test_exercises_are_graded_and_have_solutions_that_run(path):
     assert all(any(cell.cell_type == "code" for cell in cells) for cells in solutions(notebook))
 
 
-@each_notebook
+@each_chapter
 def test_student_copies_leak_nothing_and_run_anywhere(path, tmp_path):
     student.write(tmp_path)
     copy, answers = read(tmp_path / path.name), solutions(read(path))
@@ -94,20 +100,16 @@ def test_an_unclosed_solution_is_refused():
         student.without_solutions(notebook)
 
 
-def test_a_readers_exercise_file_gives_the_real_comparison(tmp_path):
-    rng = np.random.default_rng(0)
-    low, high = [1, 1, 18, 55, 100], [3, 3, 60, 90, 160]
-    made_up = pd.DataFrame(
-        rng.integers(low, high, (40, 5)), range(1, 41), ["sex", "smoker", "age", "before", "after"]
-    )
-    (tmp_path / "EXERCISE.DAT").write_text(made_up.to_string(header=False))
+def test_a_readers_exercise_file_is_compared_cell_by_cell(tmp_path):
+    theirs = gcm.load("exercise")
+    theirs.insert(1, "smoker", 1)
+    theirs.loc[7, "age"] = 99
+    (tmp_path / "EXERCISE.DAT").write_text(theirs.rename_axis(None).to_string(header=False))
     notebook = read(ROOT / "chapters" / "conditional-bias.ipynb")
     setting, analysis = tagged(notebook, "parameters"), tagged(notebook, "real-data")
     setting.source = 'EXERCISE_DAT = "EXERCISE.DAT"'
     notebook.cells = [code_cells(notebook)[0], setting, analysis]
 
-    estimates, comparison = run(notebook, tmp_path).cells[-1].outputs
-    fits = [smf.ols("after ~ C(sex) + age + before", d).fit() for d in (made_up, made_up.drop(1))]
-    assert f"{fits[0].params['age']:.4f}" in estimates.text
-    smed = fits[0].scale - fits[1].scale
-    assert re.search(rf"1 +smed +-9.164 +{smed:.3f} +differs", comparison.data["text/plain"])
+    count, differing = run(notebook, tmp_path).cells[-1].outputs
+    assert count.text == "1 of 160 cells differ.\n"
+    assert re.search(r"7 +age +99 ", differing.data["text/plain"])

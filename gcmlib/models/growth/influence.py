@@ -35,7 +35,10 @@ def measure(fit: Canonical, members: Members) -> dict[str, Array]:
 
 
 def _from_blocks(fit: Canonical, H: Array, G: Array, A: Array, F: Array) -> dict[str, Array]:
-    """Evaluate the theorems. The matrices are named as in the book's chapter."""
+    """Evaluate the theorems.
+
+    In the chapter's letters, H is H_Z, G is H_W - H_Z, A is H_U, F is H_W - H_2 and Delta is H_2.
+    """
     n, p, m, r, k = fit.n, fit.p, fit.m, fit.r, len(H)
     V = blocks.from_identity(H + G)
     Delta = H + G - F
