@@ -65,7 +65,8 @@ def show_chart(chart: Any) -> None:
     """Show an Altair chart in a notebook, in the book's style.
 
     JupyterLab draws it with its controls, and needs no network. A viewer that cannot do so shows
-    a still image. Numbers are kept to five digits. This needs altair and vl-convert-python.
+    a still image, as JupyterLab does for an untrusted notebook until the cell is run. Numbers are
+    kept to five digits. This needs altair and vl-convert-python.
 
     Parameters
     ----------
