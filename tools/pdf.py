@@ -111,7 +111,7 @@ def main() -> Path:
             "docs/contributing.md lists the packages to install."
         )
     shutil.rmtree(SOURCE, ignore_errors=True)
-    for folder in "chapters", "data":
+    for folder in "chapters", "data", "docs":
         shutil.copytree(ROOT / folder, SOURCE / folder)
     shutil.copy(ROOT / "_toc.yml", SOURCE)
     config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))
