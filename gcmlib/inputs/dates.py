@@ -43,10 +43,11 @@ def look_run_together(numbers: pd.Series) -> bool:
 
 def as_moments(column: pd.Series) -> pd.Series:
     """Convert a column that `is_dates` to pandas' own dates or durations, without a time zone."""
-    if types.infer_dtype(column, skipna=True).startswith("timedelta"):
+    kind = types.infer_dtype(column, skipna=True)
+    if kind.startswith("timedelta"):
         return pd.to_timedelta(column)
     try:
-        if types.infer_dtype(column, skipna=True) == "period":
+        if kind == "period":
             return column.infer_objects().dt.to_timestamp()
         moments = pd.to_datetime(column, utc=column.dtype == object)
     except (ValueError, AttributeError) as error:

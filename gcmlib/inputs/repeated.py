@@ -73,10 +73,11 @@ def from_long(
     if not seen.any():
         raise DataError(f"Column {named([response])} has no values.")
     slots, times, labels = _schedule(clock, data[time], placed, seen)
-    _check_visits(subjects, labels, rows[seen[placed]], slots)
+    owners = rows[seen[placed]]
+    _check_visits(subjects, labels, owners, slots)
 
     grid = np.full((len(labels), len(subjects)), np.nan)
-    grid[slots, rows[seen[placed]]] = values[seen]
+    grid[slots, owners] = values[seen]
     responses, covariates = complete_cases(
         missing,
         pd.DataFrame(grid.T, index=subjects, columns=labels, copy=False),
