@@ -1,7 +1,7 @@
 """Searching every subset of one size, in bounded memory."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -22,9 +22,9 @@ def search(
     top: int,
     among: Subsets,
     progress: bool,
-    smallest: bool = False,
+    key: Callable[[Array], Array] = np.positive,
 ) -> list[tuple[Hashable, ...]]:
-    """Find the subsets of one size with the most extreme value of a measure."""
+    """Find the subsets of one size for which `key` of the measure `by` is largest."""
     size, top = check_count("size", size), check_count("top", top)
     pool = _pool(deletion.cases, among)
     total = math.comb(len(pool), size)
@@ -41,7 +41,7 @@ def search(
     with progress_bar(total, "subset", progress) as bar:
         for batch in combinations(len(pool), size):
             members = pool[batch]
-            score = deletion.measure(members)[by] * (-1 if smallest else 1)
+            score = key(deletion.measure(members)[by])
             failed = np.isnan(score)
             if failed.any():
                 skipped, example = skipped + int(failed.sum()), members[failed][0]

@@ -1,7 +1,6 @@
 """From wide and long tables to repeated measures: responses, times and a design between cases."""
 
 from collections.abc import Hashable, Mapping
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ from gcmlib.inputs.codes import warn_of_missing_codes
 from gcmlib.inputs.columns import Times, distinct, numeric
 from gcmlib.inputs.design import Design, build
 from gcmlib.inputs.formula import right_side
-from gcmlib.inputs.groups import warn_of_lookalikes
+from gcmlib.inputs.subjects import keys_as_columns, numbered_subjects
 from gcmlib.inputs.tables import check_columns, check_table, complete_cases, complete_rows
 from gcmlib.numerics.arrays import Array
 
@@ -110,9 +109,7 @@ def from_long(
     check_table(data)
     is_several = isinstance(subject, list | tuple) and subject not in list(data.columns)
     keys = list(subject) if is_several else [subject]
-    in_index = [name for name in data.index.names if name is not None and name not in data.columns]
-    if any(name in keys for name in in_index):
-        data = data.reset_index(in_index)
+    data = keys_as_columns(data, keys)
     formula = right_side(between, data.columns)
     check_columns(data, [response, time, *keys])
     if not keys or len({response, time, *keys}) < 2 + len(keys):
@@ -152,25 +149,6 @@ def _missing_keys(places: pd.DataFrame, blank: Array) -> pd.DataFrame:
     absent = places.isna().to_numpy(copy=True)
     absent[blank, -1] = False
     return pd.DataFrame(np.where(absent, np.nan, 0), places.index, places.columns)
-
-
-def numbered_subjects(keys: pd.DataFrame) -> tuple[Array, pd.Index]:
-    """Return each row's subject, as a position among the sorted labels."""
-    codes, levels = [], []
-    for name, column in keys.items():
-        found, values = distinct(column)
-        labels = pd.Index(values.tolist() if values.dtype.kind in "Oiuf" else values, name=name)
-        warn_of_lookalikes(name, labels)
-        with suppress(TypeError):  # labels of mixed types keep their order of appearance
-            labels, order = labels.sort_values(return_indexer=True)
-            found = np.argsort(order)[found]
-        codes.append(found)
-        levels.append(labels)
-    if len(levels) == 1:
-        return codes[0], levels[0]
-    rows = pd.DataFrame(np.transpose(codes)).groupby(list(range(len(codes)))).ngroup().to_numpy()
-    first = np.unique(rows, return_index=True)[1]
-    return rows, pd.MultiIndex(levels, [part[first] for part in codes], names=keys.columns)
 
 
 def _schedule(

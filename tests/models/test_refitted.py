@@ -227,6 +227,20 @@ def test_a_moved_reference_level_is_seen_though_the_function_rearranges_the_rows
     assert table.loc[["a", "d"], "dfbetas[site[T.d]]"].isna().all()
 
 
+@pytest.mark.parametrize("response", ["y", "count"])
+def test_a_moved_reference_level_is_seen_among_dummies_with_unrelated_names(response, panel):
+    def fit(data):
+        data = data.sample(frac=1, random_state=0, ignore_index=True)
+        dummies = pd.get_dummies(data["site"], drop_first=True, dtype=float)
+        return sm.OLS(data[response], dummies.assign(one=1, year=data["year"])).fit()
+
+    model = refitted(fit, panel.assign(year=np.arange(48) % 4), by="site", of=["year", "d", "one"])
+    with pytest.warns(UndefinedWarning, match="change its meaning"):
+        absent = model.influence().isna()
+    assert not absent["dfbetas[year]"].any() and absent.loc["a", "dfbetas[one]"]
+    assert absent.index[absent["dfbetas[d]"]].tolist() == ["a", "d"]
+
+
 def test_a_singular_clustered_covariance_asks_for_fewer_coefficients(panel):
     panel["region"] = np.arange(48) % 3
     with pytest.raises(DesignError, match="singular.*of="):
@@ -257,8 +271,9 @@ def test_functions_that_cannot_work_are_refused(panel):
     ]:
         with pytest.raises(ArgumentError, match=cause):
             refitted(fit, panel, by="site").influence()
-    with pytest.raises(ArgumentError, match="no coefficient 'z'"):
-        refitted(ols, panel, of=["x", "z"])
+    for of in ["x", "z"], [], [["x"]]:
+        with pytest.raises(ArgumentError, match="no coefficient .* among 'Intercept', 'x'"):
+            refitted(ols, panel, of=of)
     with pytest.raises(gcm.GcmError, match="missing value"):
         refitted(ols, panel.assign(site=panel["site"].mask(panel["x"] > 1)), by="site")
 

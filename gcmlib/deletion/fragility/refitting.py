@@ -9,11 +9,12 @@ import numpy as np
 from scipy import special
 
 from gcmlib.deletion.fragility.greedy import GreedyPath, descend
-from gcmlib.deletion.fragility.minimum import Row, SearchResult
+from gcmlib.deletion.fragility.minimum import Row, SearchResult, size_limit
 from gcmlib.deletion.fragility.proof import Proof
 from gcmlib.deletion.search import combinations
 from gcmlib.deletion.subsets import Measures
 from gcmlib.display import progress_bar
+from gcmlib.errors import check_count
 from gcmlib.numerics.arrays import Array
 
 # From a count x k array of positions to the columns of a result, with NaN where there is none.
@@ -31,7 +32,7 @@ class RefittedPath(GreedyPath):
     def __init__(
         self, measure: Measure, start: Row, count: int, alpha: float | None, width: int
     ) -> None:
-        self._measure, self._alpha, self._width = measure, alpha, width
+        self._measure, self._alpha, self._width, self.count = measure, alpha, width, count
         self.rows: dict[frozenset[int], Row] = {frozenset(): start}
         is_positive = start["estimate"] > 0 if alpha is None else start["pvalue"] < alpha
         self._direction, self._effects = 1 if is_positive else -1, np.full(count, -np.inf)
@@ -46,6 +47,11 @@ class RefittedPath(GreedyPath):
             for i, *values in zip(new, *columns.values(), strict=True):
                 self.rows[keys[i]] = dict(zip(columns, values, strict=True))
         return [self.rows[key] for key in keys]
+
+    @property
+    def failed(self) -> list[list[int]]:
+        """The sets that were tried, and left no result."""
+        return [sorted(cases) for cases, row in self.rows.items() if np.isnan(row["pvalue"])]
 
     def objectives(self, subsets: Array) -> Array:
         """Return the objective without each row of `subsets`; infinite where there is no result."""
@@ -86,13 +92,16 @@ class RefittedPath(GreedyPath):
 
 
 def by_refits(
-    path: RefittedPath, count: int, limit: int, budget: int, progress: bool
+    path: RefittedPath, max_share: float, most: int, budget: int, progress: bool
 ) -> SearchResult:
-    """Search greedily for up to `limit` of `count` cases, and try every set of the smallest sizes.
+    """Search greedily among n cases, and try every set of the smallest sizes.
 
-    Finding k cases takes about ``count + 10 k`` refits. A size is then enumerated if it has at most
-    `budget` sets, or if they keep the total within ``count + 30 k``.
+    No set exceeds `max_share` of the cases, or the `most` that the model can spare. Finding k cases
+    takes about n + 10 k refits. A size is then enumerated if it has at most `budget` sets, or if
+    they keep the total within n + 30 k.
     """
+    count, budget = path.count, check_count("budget", budget, least=0)
+    limit = size_limit(max_share, count, most)
     with progress_bar(limit, "deletion", progress) as bar:
         found = descend(path, limit, bar.update)
     size = int(found is None or len(found) > 0)
@@ -100,15 +109,15 @@ def by_refits(
         spare = count + 30 * (0 if found is None else len(found)) - len(path.rows)
         if size > 1 and math.comb(count, size) > max(budget, spare):
             break
-        smaller = _first_to_overturn(path, count, size, progress)
+        smaller = _first_to_overturn(path, size, progress)
         found, size = (found, size + 1) if smaller is None else (smaller, size)
     steps = [path.deleted[:0]] if found is None else [found[:k] for k in range(len(found) + 1)]
     rows = [path.results(step[None])[0] for step in steps]
     return SearchResult(found, rows, Proof(size, 0), limit)
 
 
-def _first_to_overturn(path: RefittedPath, count: int, size: int, progress: bool) -> Array | None:
-    subsets = np.vstack(list(combinations(count, size)))
+def _first_to_overturn(path: RefittedPath, size: int, progress: bool) -> Array | None:
+    subsets = np.vstack(list(combinations(path.count, size)))
     with progress_bar(len(subsets), "subset", progress) as bar:
         for batch in np.array_split(subsets, 1 + len(subsets) // 200):
             best = np.argmin(path.objectives(batch))

@@ -6,7 +6,15 @@ import pandas as pd
 from gcmlib.deletion.fragility.bounds import SHARP_UP_TO
 from gcmlib.deletion.fragility.minimum import SearchResult
 from gcmlib.display import Summarised, Summary
-from gcmlib.errors import named
+from gcmlib.errors import check_choice, check_level, named
+
+_COLUMNS = ["estimate", "stderr", "lower", "upper", "statistic", "pvalue"]
+
+
+def check_change(change: str, alpha: float) -> None:
+    """Refuse a way of overturning a coefficient that makes no sense."""
+    check_choice("change", change, ["sign", "significance"])
+    check_level(alpha, "alpha", example=0.05)
 
 
 def _counted(count: int) -> str:
@@ -14,7 +22,7 @@ def _counted(count: int) -> str:
 
 
 class Fragility(Summarised):
-    r"""The result of `LinearModel.fragility` or `HypothesisTest.fragility`.
+    r"""The result of the method ``fragility`` of a model or a test.
 
     The fewest deletions that overturn the result lie between `at_least` and `at_most`. A search
     gives the second, and a proof the first. Where the two meet, the answer is exact.
@@ -23,6 +31,7 @@ class Fragility(Summarised):
     --------
     gcmlib.LinearModel.fragility : The sign or the significance of a coefficient.
     gcmlib.HypothesisTest.fragility : The significance of a test of growth curves.
+    gcmlib.Refitted.fragility : The sign or the significance of any model's coefficient.
     gcmlib.plots.fragility_plot : The result after each deletion.
 
     Notes
@@ -46,8 +55,8 @@ class Fragility(Summarised):
     A sharper bound, after Rubinstein and Hopkins, reads the entries of :math:`H`. For significance,
     the standard error is bounded too. Sizes that the bounds leave open are settled by trying every
     set, where that is cheap. The sign of a difference between two means is settled by sorting each
-    group, as Freund and Hopkins point out. An `IncompleteGrowthCurve` has no update formula, so its
-    search refits, and its only proof is to try every set.
+    group, as Freund and Hopkins point out. `IncompleteGrowthCurve` and `Refitted` have no update
+    formula, so their search refits, and their only proof is to try every set.
 
     References
     ----------
@@ -77,7 +86,7 @@ class Fragility(Summarised):
         deleted, rows, self._proof, self._limit = search_result
         self._subject, self._alpha, self._count = subject, alpha, len(cases)
         self._found, self._cases = deleted is not None, cases[[] if deleted is None else deleted]
-        self._path = pd.DataFrame(rows, pd.RangeIndex(len(rows), name="deleted"))
+        self._path = pd.DataFrame(rows, pd.RangeIndex(len(rows), name="deleted")).filter(_COLUMNS)
         self._path.insert(0, "case", pd.Series([None, *self._cases], dtype=object))
         if change == "sign":
             self._change = "bring the estimate to zero or past it"
@@ -113,7 +122,7 @@ class Fragility(Summarised):
     def path(self) -> pd.DataFrame:
         """The result with all the cases, in row 0, and after each deletion.
 
-        ``case`` is the one just deleted. A linear model has ``estimate``, ``stderr``, the
+        ``case`` is the one just deleted. A coefficient has ``estimate``, ``stderr``, the
         confidence interval from ``lower`` to ``upper``, and ``pvalue``. A growth curve test has
         ``statistic`` and ``pvalue``.
         """

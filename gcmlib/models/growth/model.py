@@ -207,9 +207,8 @@ class GrowthCurve(GrowthModel):
         """
         check_choice("by", by, _MEASURES)
         deletion = Deletion(self.cases, partial(influence.measure, self._core), influence.UNDEFINED)
-        smallest = by.startswith("outlier")
-        by = "outlier_ratio" if smallest else by
-        return self.influence(search(deletion, size, by, top, among, progress, smallest))
+        by, key = ("outlier_ratio", np.negative) if "outlier" in by else (by, np.positive)
+        return self.influence(search(deletion, size, by, top, among, progress, key))
 
     def cutoffs(
         self, level: float = 0.95, rng: Seed = None, *, draws: int = 2000, progress: bool = True

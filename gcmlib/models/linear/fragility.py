@@ -8,9 +8,9 @@ from gcmlib.deletion.fragility.criteria import Criterion, SignChange, Significan
 from gcmlib.deletion.fragility.minimum import by_updates
 from gcmlib.deletion.fragility.precision import lost_digits
 from gcmlib.deletion.fragility.regression import Refit, TestedRegression
-from gcmlib.deletion.fragility.result import Fragility
+from gcmlib.deletion.fragility.result import Fragility, check_change
 from gcmlib.distributions.student import t_inference
-from gcmlib.errors import DesignError, check_choice, check_level, named
+from gcmlib.errors import DesignError, named
 from gcmlib.models.linear.bias import LeastSquares
 from gcmlib.numerics.arrays import Array, lengths
 
@@ -31,8 +31,7 @@ def measure(
     the same basis. The t test is handled as Wilks' lambda = 1 / (1 + t^2 / df), which has the null
     distribution Beta(df / 2, 1 / 2).
     """
-    check_choice("change", change, ["sign", "significance"])
-    check_level(alpha, "alpha", example=0.05)
+    check_change(change, alpha)
     column = functions.to_numpy().T
     norm = lengths(column).item()
     # The search works with a response of moderate size, so that no square overflows.
@@ -62,8 +61,7 @@ def measure(
         if df and not refit.exact:
             root_ssz_rss = np.linalg.norm(refit.functions) * abs(refit.error_root.item())
             stderr = root_ssz_rss * norm * scale / np.sqrt(df)
-        result = t_inference(estimate, stderr, df, alpha)
-        return {name: result[name] for name in ("estimate", "stderr", "lower", "upper", "pvalue")}
+        return t_inference(estimate, stderr, df, alpha)
 
     if change == "significance" and (fit.full.exact or not core.df):
         raise DesignError("The model fits the data exactly, so there is no p-value to overturn.")

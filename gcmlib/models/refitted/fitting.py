@@ -4,7 +4,8 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,81 +14,72 @@ from gcmlib.errors import ArgumentError, ConvergenceError, GcmWarning, named, wa
 from gcmlib.numerics.arrays import Array
 from gcmlib.numerics.basis import Basis
 
-_COLUMNS = ["params", "bse", "pvalues"]
-
-
-class Fit(NamedTuple):
-    """One fit's estimates, standard errors and p-values, and the degrees of freedom of its tests.
-
-    `values` is 3 x q, for the full fit's coefficients, with NaN for any that cannot be used.
-    `redefined` marks those that the deletion removed or gave another meaning.
-    """
-
-    values: Array
-    df: float
-    redefined: Array
-    problem: str = ""
-
 
 def _table(result: Any) -> pd.DataFrame:
-    """Return the estimates, standard errors and p-values, with a row for each coefficient."""
+    """Return each coefficient's estimate, stderr and pvalue, and the df of its interval."""
+    df = getattr(result, "df_resid_inference", getattr(result, "df_resid", np.inf))
     try:
-        params = pd.Series(result.params, dtype=float)
-        columns = {name: pd.Series(getattr(result, name), params.index) for name in _COLUMNS}
-        return pd.DataFrame(columns, dtype=float)
+        table = pd.Series(result.params).to_frame("estimate")
+        table = table.assign(stderr=result.bse, pvalue=result.pvalues).astype(float)
     except (AttributeError, TypeError, ValueError) as error:
         raise ArgumentError(
             "fit must return a fitted model with one entry for each coefficient in params, bse and "
             f"pvalues, as statsmodels' .fit() does. It returned {type(result).__name__} ({error})."
         ) from error
-
-
-def _df(result: Any) -> float:
-    """Return the degrees of freedom that statsmodels uses for its intervals."""
-    if not getattr(result, "use_t", False):
-        return np.inf
-    return getattr(result, "df_resid_inference", getattr(result, "df_resid", np.inf))
-
-
-def _design(result: Any) -> Array:
-    """Return the design matrix of a statsmodels fit, or an empty one."""
-    design = np.asarray(getattr(getattr(result, "model", None), "exog", []), float)
-    return design if design.ndim == 2 else np.empty((0, 0))
+    return table.assign(df=df if getattr(result, "use_t", False) else np.inf)
 
 
 def _converged(result: Any, notices: list[str]) -> bool:
     """Trust the fit's own flag, since a package may warn of a first attempt and then succeed."""
-    flag = getattr(
-        result, "converged", (getattr(result, "mle_retvals", None) or {}).get("converged")
-    )
+    report = getattr(result, "mle_retvals", None) or {}
+    flag = getattr(result, "converged", report.get("converged"))
     signs = "Separation" if flag is not None else "Separation|Convergence|IterationLimit"
     return bool(flag is None or flag) and not any(re.match(rf"\w*({signs})", n) for n in notices)
+
+
+def _redefined(full: Any, refit: Any, names: pd.Index, gone: Array) -> Array:
+    """Mark the coefficients that a deletion removes (`gone`), or leaves with only their names.
+
+    When the reference level goes, the software picks another, and the intercept and the other
+    dummies then measure something else. These are just the coefficients that the remaining rows
+    of the full design cannot estimate. If the results do not show us those rows, we suspect
+    the intercept and whatever shares a variable with a coefficient that went.
+    """
+    if gone.any() and names.dtype.kind != "O":
+        return gone | True  # the positions have shifted
+    with suppress(AttributeError, KeyError):
+        design, left = (pd.DataFrame(f.model.data.orig_exog, dtype=float) for f in (full, refit))
+        if gone.any():
+            # Rows are matched by value, since the function may sort them. Any that a deleted row
+            # resembles is left out too, which can only add to the coefficients that are marked.
+            rows = list(map(bytes, np.c_[full.model.endog, design[left.columns]]))
+            before, after = Counter(rows), Counter(map(bytes, np.c_[refit.model.endog, left]))
+            left = design[[after[row] == before[row] for row in rows]] if after <= before else []
+        if len(left):
+            lost = Basis(np.array(left)).dependent & ~Basis(design.to_numpy()).dependent
+            return gone | names.isin(design.columns[lost])
+    stems = [{re.split(r"\[|_[^_]*$", part)[0] for part in str(n).split(":")} for n in names]
+    suspects = set().union(*(stems[i] | {"Intercept", "const"} for i in np.flatnonzero(gone)))
+    return np.array([stem <= suspects for stem in stems])
 
 
 class Fitter:
     """A user's function, with a private copy of the table. No set of cases is fitted twice.
 
-    Its text is the reason why the latest refit that had a problem did.
+    `owners` gives each row's case. The text is the reason for the latest refit's NaN.
     """
 
-    def __init__(
-        self, function: Callable[[pd.DataFrame], Any], data: pd.DataFrame, owners: Array
-    ) -> None:
+    def __init__(self, function: Callable[..., Any], data: pd.DataFrame, owners: Array) -> None:
         self.function, self.data, self.owners = function, data.copy(), owners
-        self._fits: dict[frozenset[int], Fit] = {}
         self._problem, self._notices = "a refit gave no result.", Counter[str]()
-        self.result, notices = self._call(self.data)
-        self.table = _table(self.result)
-        if not _converged(self.result, notices):
-            raise ConvergenceError(f"The fit to all the data did not converge. {named(notices, 2)}")
-        again = _table(self._call(self.data)[0])
+        self.result, self.table = self._call(self.data)
+        _, again = self._call(self.data)
         if again.shape != self.table.shape or not np.allclose(again, self.table, 1e-6, 0, True):
             raise ArgumentError(
                 "fit gave two different answers on the same data, so the effect of a deletion "
                 "could not be told from chance. Give any random numbers a seed, inside fit."
             )
-        self._fits[frozenset()] = Fit(self.table.to_numpy().T, _df(self.result), np.zeros(0, bool))
-        self._notices.update(notices)
+        self._fits = {frozenset[int](): (self.table.to_numpy(), self.table.index[:0], "")}
         self.summarise_warnings()
 
     def __str__(self) -> str:
@@ -97,18 +89,21 @@ class Fitter:
         """Return some rows, without any category that they have emptied."""
         table = self.data[kept].copy()
         for name, column in table.select_dtypes("category").items():
-            table[name] = column.cat.remove_categories(
-                list(set(self.data[name].dropna()) - set(column))
-            )
+            emptied = set(self.data[name].dropna()) - set(column)
+            table[name] = column.cat.remove_categories(list(emptied))
         return table
 
-    def _call(self, table: pd.DataFrame) -> tuple[Any, list[str]]:
+    def _call(self, data: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
         with warnings.catch_warnings(record=True, action="always") as caught:
-            result = self.function(table.copy())
-            _table(result)  # statsmodels computes, and warns, only when asked
-        return result, list(
-            dict.fromkeys(f"{w.category.__name__}: {w.message}" for w in caught or [])
-        )
+            result = self.function(data.copy())
+            table = _table(result)  # statsmodels computes, and warns, only when asked
+        # In alphabetical order, statsmodels' causes come before NumPy's RuntimeWarnings.
+        notices = sorted({f"{w.category.__name__}: {w.message}" for w in caught or []})
+        if not (_converged(result, notices) and np.isfinite(table["estimate"]).all()):
+            said = f" It said {named(notices, 1)}." * bool(notices)
+            raise ConvergenceError(f"The fit did not converge to finite estimates.{said}")
+        self._notices.update(notices)
+        return result, table
 
     def summarise_warnings(self) -> None:
         """Give one warning for all that the user's package has given since the last call."""
@@ -116,63 +111,24 @@ class Fitter:
             self._notices.clear()
             warn(f"The fitting function gave these warnings: {named(counts, 3)}.", GcmWarning)
 
-    def without(self, deleted: list[int]) -> Fit:
-        """Return the fit without some cases, given by position."""
+    def without(self, deleted: list[int]) -> tuple[Array, pd.Index]:
+        """Return `table`'s values without some cases, or NaN, and the redefined coefficients."""
         if (key := frozenset(deleted)) not in self._fits:
             self._fits[key] = self._refit(~np.isin(self.owners, deleted))
-        self._problem = self._fits[key].problem or self._problem
-        return self._fits[key]
+        values, redefined, problem = self._fits[key]
+        self._problem = problem or self._problem
+        return values, redefined
 
-    def _refit(self, kept: Array) -> Fit:
-        nothing = np.full(self.table.T.shape, np.nan), np.nan, np.zeros(len(self.table), bool)
+    def _refit(self, kept: Array) -> tuple[Array, pd.Index, str]:
+        names, nothing = self.table.index, np.full(self.table.shape, np.nan)
         try:
-            result, notices = self._call(self.rows(kept))
+            result, table = self._call(self.rows(kept))
         except Exception as error:  # the user's own code can raise anything
-            return Fit(*nothing, f"the refit raised {type(error).__name__}: {error}")
-        table = _table(result)
-        if not (_converged(result, notices) and np.isfinite(table["params"]).all()):
-            notices.sort(key=lambda notice: notice.startswith("Runtime"))  # causes before symptoms
-            said = f" It said {named(notices, 1)}." if notices else ""
-            return Fit(*nothing, f"the refit did not converge to finite estimates.{said}")
-        self._notices.update(notices)
-        redefined = self._redefined(result, table.index, kept)
-        values = table.reindex(self.table.index).to_numpy().T
-        usable = np.isfinite(values).all(axis=0) & ~redefined
+            return nothing, names[:0], f"the refit raised {type(error).__name__}: {error}"
+        redefined = _redefined(self.result, result, names, ~names.isin(table.index))
+        values = table.reindex(names).to_numpy()
+        usable = np.isfinite(values[:, :3]).all(axis=1) & ~redefined
         problem = "the refit has no finite standard error or p-value." * (not usable.all())
         if redefined.any():
-            problem = "a coefficient goes or changes its meaning. Leave it out of of=."
-        return Fit(np.where(usable, values, np.nan), _df(result), redefined, problem)
-
-    def _redefined(self, result: Any, names: pd.Index, kept: Array) -> Array:
-        """Mark the coefficients that a deletion removes, or leaves with only their names.
-
-        When the reference level goes, the software picks another, and the intercept and the other
-        dummies then measure something else. These are just the coefficients that the remaining rows
-        of the full design cannot estimate. If the result does not show us those rows, we suspect
-        the intercept and whatever shares a variable with a coefficient that went.
-        """
-        before, full, left = self.table.index, _design(self.result), _design(result)
-        gone = ~before.isin(names)
-        if gone.any() and before.dtype.kind != "O":
-            return gone | True  # the positions have shifted
-        if gone.any():
-            left = self._remaining_design(kept, left)
-        if len(left) and left.shape[1] == full.shape[1]:
-            lost = Basis(left).dependent & ~Basis(full).dependent
-            if lost.any() or not gone.any():
-                return gone | np.isin(range(len(before)), np.flatnonzero(lost))
-        stems = [{re.split(r"\[|_[^_]*$", part)[0] for part in str(n).split(":")} for n in before]
-        suspects = set().union(*(stems[i] | {"Intercept", "const"} for i in np.flatnonzero(gone)))
-        return np.array([stem <= suspects for stem in stems])
-
-    def _remaining_design(self, kept: Array, refitted: Array) -> Array:
-        """Return the kept rows of the full design, or no rows if the function rearranged them."""
-        full = _design(self.result)
-        data = getattr(getattr(self.result, "model", None), "data", None)
-        labels = getattr(data, "row_labels", None)
-        if labels is not None and self.data.index.is_unique and len(labels) <= len(kept):
-            kept = kept[self.data.index.get_indexer(labels)]
-        if len(full) != len(kept) or kept.sum() != len(refitted):
-            return full[:0]
-        shared = {column.tobytes() for column in full[kept].T}
-        return full[kept] if all(c.tobytes() in shared for c in refitted.T) else full[:0]
+            problem = "a coefficient goes, or may change its meaning. Leave it out of of=."
+        return np.where(usable[:, None], values, nothing), names[redefined], problem

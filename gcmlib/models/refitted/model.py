@@ -7,27 +7,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from gcmlib.deletion.fragility.minimum import size_limit
 from gcmlib.deletion.fragility.refitting import RefittedPath, by_refits
-from gcmlib.deletion.fragility.result import Fragility
+from gcmlib.deletion.fragility.result import Fragility, check_change
 from gcmlib.deletion.search import search
 from gcmlib.deletion.subsets import Deletion, Measures, Members, Subsets, as_subsets
 from gcmlib.display import Summarised, Summary, progress_bar
 from gcmlib.distributions.student import t_inference
-from gcmlib.errors import (
-    ArgumentError,
-    DataError,
-    DesignError,
-    UndefinedWarning,
-    check_choice,
-    check_count,
-    check_level,
-    named,
-    warn,
-)
-from gcmlib.inputs.repeated import numbered_subjects
-from gcmlib.inputs.tables import check_columns, check_table, remaining
-from gcmlib.models.refitted.fitting import Fit, Fitter
+from gcmlib.errors import ArgumentError, DesignError, UndefinedWarning, check_choice, named, warn
+from gcmlib.inputs.subjects import cases_of_rows
+from gcmlib.inputs.tables import remaining
+from gcmlib.models.refitted.fitting import Fitter
 from gcmlib.numerics.arrays import Array, squared_lengths
 
 _ASK_FOR_OF = "Name the coefficients that matter with of=."
@@ -66,9 +55,10 @@ class Refitted(Summarised):
 
     Deleting a cluster can remove its dummy, or move the reference level, so that a coefficient
     keeps its name and changes its meaning. Such a coefficient is never compared with the full
-    fit's: it is an error if `of` was left out, and otherwise NaN. Anything else that your function
-    learns from the table, such as a standard deviation or a spline's knots, it learns afresh in
-    each refit.
+    fit's: it is an error if `of` was left out, and otherwise NaN. We find such coefficients from
+    the design matrix of a statsmodels fit. Failing that we go by their names, and so cannot see
+    that dummies with unrelated names belong together. Anything else that your function learns from
+    the table, such as a standard deviation or a spline's knots, it learns afresh in each refit.
 
     Examples
     --------
@@ -90,38 +80,22 @@ class Refitted(Summarised):
         progress: bool = True,
     ) -> None:
         if not callable(fit):
-            raise ArgumentError(
-                "fit must be a function that takes a table and fits the model to it."
-            )
-        if isinstance(by, list):
-            raise ArgumentError("by names one column. If a case needs several, join them into one.")
-        check_table(data, labelled=by is None)
-        owners, self._cases = np.arange(len(data)), data.index
-        if by is not None:
-            table = data.index.to_frame() if by in data.index.names else data
-            check_columns(table, [by])
-            if table[by].isna().any():
-                raise DataError(f"Column {named([by])} has a missing value, so a row has no case.")
-            owners, self._cases = numbered_subjects(table[[by]])
+            raise ArgumentError("fit must be a function that takes a table and fits the model.")
+        owners, self._cases = cases_of_rows(data, by)
         self._fitter = Fitter(fit, data, owners)
         self._by, self._of, self._progress = by, of, progress
-        names = self._fitter.table.index if of is None else of
-        self._chosen = self._positions(names if pd.api.types.is_list_like(names) else [names])
-        self._table = self._fitter.table.iloc[self._chosen]
+        self._chosen = self._positions(self._fitter.table.index if of is None else of)
+        self._table = self._fitter.table.iloc[self._chosen, :3]
 
     def _positions(self, names: Any) -> Array:
-        table, names = self._fitter.table, list(dict.fromkeys(names))
-        if (unknown := [name for name in names if name not in table.index]) or not names:
-            raise ArgumentError(
-                f"There is no coefficient {named(unknown)}. They are {named(table.index, 30)}."
-            )
-        usable = np.isfinite(table.loc[names]).all(axis=1) & (table.loc[names, "bse"] > 0)
-        if not usable.all():
-            raise DesignError(
-                f"The fit to all the data has no finite estimate, standard error or p-value for "
-                f"{named(usable.index[~usable])}. {_ASK_FOR_OF}"
-            )
-        return table.index.get_indexer(names)
+        table = self._fitter.table.iloc[:, :3]
+        names = list(names) if pd.api.types.is_list_like(names) else [names]
+        for name in names or [names]:
+            if name not in (known := list(table.index)):
+                raise ArgumentError(f"There is no coefficient {name!r} among {named(known, 30)}.")
+            if not (np.isfinite(table.loc[name]).all() and table.loc[name, "stderr"] > 0):
+                raise DesignError(f"{name!r} has no standard error or p-value. {_ASK_FOR_OF}")
+        return pd.unique(table.index.get_indexer(names))
 
     @property
     def cases(self) -> pd.Index:
@@ -131,12 +105,12 @@ class Refitted(Summarised):
     @property
     def coef(self) -> pd.Series:
         """The estimates of the coefficients of interest, from all the data."""
-        return self._table["params"].rename("coef").copy()
+        return self._table["estimate"].rename("coef").copy()
 
     @property
     def stderr(self) -> pd.Series:
         """Their standard errors, as your function computes them."""
-        return self._table["bse"].rename("stderr").copy()
+        return self._table["stderr"].copy()
 
     @property
     def jackknife_stderr(self) -> pd.Series:
@@ -146,19 +120,15 @@ class Refitted(Summarised):
         where :math:`\hat\theta_{(\cdot)}` is the mean of the deleted estimates. It is NaN if any
         refit fails.
         """
-        changes = self._measured(lambda members: dict(enumerate(self._dfbetas(members).T)), None)
-        spread = np.sqrt((len(changes) - 1) * changes.to_numpy().var(axis=0))
+        dfbetas = self._influence(np.eye(len(self._chosen)), None).to_numpy()[:, 1:]
+        spread = np.sqrt((len(dfbetas) - 1) * dfbetas.var(axis=0))
         return (spread * self.stderr).rename("jackknife_stderr")
 
     def summary(self) -> Summary:
         """Return the estimates from all the data as a report."""
         unit = "rows" if self._by is None else f"values of {named([self._by])}"
-        table = self._table.set_axis(["estimate", "stderr", "pvalue"], axis=1)
-        return Summary(
-            "Refitted model",
-            [f"The cases are {len(self._cases):,} {unit}."],
-            {"Coefficients": table},
-        )
+        lines = [f"The cases are {len(self._cases):,} {unit}."]
+        return Summary("Refitted model", lines, {"Coefficients": self._table.copy()})
 
     def without(self, cases: Any) -> Self:
         """Fit the model again without some cases.
@@ -175,39 +145,32 @@ class Refitted(Summarised):
         rows = self._fitter.rows(remaining(cases, self._cases)[self._fitter.owners])
         return type(self)(self._fitter.function, rows, self._by, self._of, progress=self._progress)
 
-    def _refits(self, subsets: Array) -> list[Fit]:
-        fits, full = [], self._fitter.table.to_numpy().T
-        with progress_bar(len(subsets), "refit", self._progress) as bar:
-            for subset in subsets.tolist():
-                fits.append(self._fitter.without(subset))
-                bar.update()
-        if len(fits) >= len(self._cases) and all(np.array_equal(f.values, full) for f in fits):
-            raise ArgumentError("No deletion changes the fit. Does fit use the table it is given?")
-        return fits
+    def _refits(self, subsets: Array, of: Any) -> Array:
+        """Return the fitter's table without each subset, as count x coefficients x 4.
 
-    def _dfbetas(self, members: Members) -> Array:
-        """Return the full estimates less those without each subset, in standard errors."""
-        subsets = as_subsets(members, len(self._cases))
-        fits = self._refits(subsets)
-        for subset, fit in zip(subsets, fits, strict=True):
-            if self._of is None and fit.redefined.any():
-                raise DesignError(
-                    f"Without {named(self._cases[subset])}, the coefficients "
-                    f"{named(self._table.index[fit.redefined], 4)} go or change meaning, "
-                    f"as when a dummy is emptied or a reference level moves. {_ASK_FOR_OF}"
-                )
-        deleted = np.array([fit.values[0, self._chosen] for fit in fits])
-        return (self.coef.to_numpy() - deleted) / self.stderr.to_numpy()
+        If no coefficients were named in `of`, it is an error for any to change its meaning.
+        """
+        tables = np.empty((len(subsets), *self._fitter.table.shape))
+        with progress_bar(len(subsets), "refit", self._progress) as bar:
+            for i, subset in enumerate(subsets.tolist()):
+                tables[i], redefined = self._fitter.without(subset)
+                if of is None and len(redefined):
+                    raise DesignError(
+                        f"Without {named(self._cases[subset])}, the coefficients "
+                        f"{named(redefined, 4)} go or change meaning, "
+                        f"as when a dummy is emptied or a reference level moves. {_ASK_FOR_OF}"
+                    )
+                bar.update()
+        if len(tables) >= len(self._cases) and (tables == self._fitter.table.to_numpy()).all():
+            raise ArgumentError("No deletion changes the fit. Does fit use the table it is given?")
+        return tables
 
     def _whitening(self) -> Array:
         """Return the inverse of a root of the estimates' correlation matrix, q x q."""
         if len(self._chosen) == 1:
             return np.ones((1, 1))
         if not hasattr(self._fitter.result, "cov_params"):
-            raise ArgumentError(
-                "Cook's distance for several coefficients needs the result of fit to have "
-                "cov_params(). Give it that method, or name a single coefficient with of=."
-            )
+            raise ArgumentError("Cook's distance needs cov_params(), or one coefficient in of=.")
         cov = np.asarray(self._fitter.result.cov_params())[np.ix_(self._chosen, self._chosen)]
         values, vectors = np.linalg.eigh(cov / np.outer(self.stderr, self.stderr))
         if not values[0] > 1e-11:
@@ -219,14 +182,14 @@ class Refitted(Summarised):
         return vectors / np.sqrt(values)
 
     def _measure(self, whitening: Array, members: Members) -> Measures:
-        dfbetas = self._dfbetas(members)
-        columns = {
-            f"dfbetas[{name}]": v for name, v in zip(self._table.index, dfbetas.T, strict=True)
-        }
+        deleted = self._refits(as_subsets(members, len(self._cases)), self._of)[:, self._chosen, 0]
+        dfbetas = (self.coef.to_numpy() - deleted) / self.stderr.to_numpy()
+        columns = {f"dfbetas[{name}]": dfbetas[:, j] for j, name in enumerate(self._table.index)}
         return {"cook": squared_lengths(dfbetas @ whitening) / len(whitening)} | columns
 
-    def _measured(self, measure: Callable[[Members], Any], subsets: Subsets) -> pd.DataFrame:
-        table = Deletion(self._cases, measure, self._fitter).table(subsets)
+    def _influence(self, whitening: Array, subsets: Subsets) -> pd.DataFrame:
+        deletion = Deletion(self._cases, partial(self._measure, whitening), self._fitter)
+        table = deletion.table(subsets)
         self._fitter.summarise_warnings()
         return table
 
@@ -251,7 +214,7 @@ class Refitted(Summarised):
         `LinearModel.diagnostics` differs a little, since it estimates the variance without the
         case.
         """
-        return self._measured(partial(self._measure, self._whitening()), subsets)
+        return self._influence(self._whitening(), subsets)
 
     def most_influential(
         self, size: int = 2, by: str = "cook", top: int = 10, *, among: Subsets = None
@@ -271,11 +234,8 @@ class Refitted(Summarised):
             The columns of `influence`, with the most influential subset first.
         """
         check_choice("by", by, ["cook", *(f"dfbetas[{name}]" for name in self._table.index)])
-        measure = partial(self._measure, self._whitening())
-        deletion = Deletion(
-            self._cases, lambda members: {by: abs(measure(members)[by])}, self._fitter
-        )
-        return self.influence(search(deletion, size, by, top, among, self._progress))
+        deletion = Deletion(self._cases, partial(self._measure, self._whitening()), self._fitter)
+        return self.influence(search(deletion, size, by, top, among, self._progress, key=np.abs))
 
     def fragility(
         self,
@@ -306,28 +266,17 @@ class Refitted(Summarised):
         -------
         Fragility
         """
-        check_choice("change", change, ["sign", "significance"])
-        check_level(alpha, "alpha", example=0.05)
+        check_change(change, alpha)
         (column,), n = self._positions([name]), len(self._cases)
-        failed: list[tuple[Hashable, ...]] = []
 
         def measure(subsets: Array) -> Measures:
-            fits = self._refits(subsets)
-            estimate, stderr, pvalue = np.array([fit.values[:, column] for fit in fits]).T
-            failed.extend(tuple(self._cases[subset]) for subset in subsets[np.isnan(estimate)])
-            result = t_inference(estimate, stderr, np.array([fit.df for fit in fits]), alpha)
-            return {key: result[key] for key in ("estimate", "stderr", "lower", "upper")} | {
-                "pvalue": pvalue
-            }
+            estimate, stderr, pvalue, df = self._refits(subsets, of=name)[:, column].T
+            return t_inference(estimate, stderr, df, alpha) | {"pvalue": pvalue}
 
         start = {key: values[0] for key, values in measure(np.empty((1, 0), dtype=int)).items()}
         path = RefittedPath(measure, start, n, None if change == "sign" else alpha, width=8)
-        limit, budget = size_limit(max_share, n, n - 1), check_count("budget", budget, least=0)
-        found = by_refits(path, n, limit, budget, self._progress)
-        if failed:
-            warn(
-                f"Deleting {named(failed)} overturns nothing: {self._fitter}",
-                UndefinedWarning,
-            )
+        found = by_refits(path, max_share, n - 1, budget, self._progress)
+        if failed := [tuple(self._cases[cases]) for cases in path.failed]:
+            warn(f"Deleting {named(failed)} overturns nothing: {self._fitter}", UndefinedWarning)
         self._fitter.summarise_warnings()
         return Fragility(found, self._cases, named([name]), change, alpha)

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from gcmlib.deletion.fragility.minimum import SearchResult, size_limit
+from gcmlib.deletion.fragility.minimum import SearchResult
 from gcmlib.deletion.fragility.refitting import RefittedPath, by_refits
 from gcmlib.deletion.search import avoids
 from gcmlib.deletion.subsets import Measures, Members, as_subsets
@@ -191,6 +191,5 @@ class LikelihoodRatio:
 
         data, wilks_lambda = self._fit.data, self.wilks_lambda(null)
         start = {"statistic": wilks_lambda, "pvalue": float(tail(wilks_lambda, 0))}
-        limit = size_limit(max_share, data.n, data.n - data.p - data.r)
         path = RefittedPath(measure, start, data.n, alpha, width=data.n if data.n <= 200 else 8)
-        return by_refits(path, data.n, limit, _ENUMERATED, progress)
+        return by_refits(path, max_share, data.n - data.p - data.r, _ENUMERATED, progress)
