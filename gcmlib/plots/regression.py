@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 def _scatter(ax: Axes, cases: pd.Index, x: Array, y: Array, marked: Array) -> None:
     ax.scatter(x, y, s=14 if len(x) <= 500 else 4, color=COLOURS[0], alpha=0.7, linewidths=0)
-    ax.margins(0.1)
+    ax.scatter(x[marked], y[marked], s=14, color="black", linewidths=0)
+    ax.margins(0.1, 0.16)
     annotate_apart(ax, cases, x, y, marked[np.isfinite(y[marked])], np.empty(0))
 
 
@@ -110,7 +111,7 @@ def residual_plots(
         contour = np.sqrt(distance * lm.rank * (1 - h) / h)
         lines = last.plot(h, np.c_[contour, -contour], color=GREY, ls=style, lw=0.8)
         lines[0].set_label(f"D = {distance}")
-    last.legend(fontsize="small", loc="best")
+    last.legend(fontsize="small", loc="best", handlelength=1.6, borderaxespad=0.1)
     last.set(title="Residuals against leverage", xlabel="leverage", ylabel=words)
     for ax in first, last:
         ax.axhline(0, color=GREY, ls=":", lw=1)
