@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from gcmlib.errors import ArgumentError
@@ -64,18 +64,22 @@ def _merged(under: Any, over: Any) -> Any:
     return under | {key: _merged(under.get(key), value) for key, value in over.items()}
 
 
-def _curl_titles(part: Any, is_title: bool = False) -> Any:
-    """Curl the double quotes in titles, which JupyterLab would paste into code unescaped."""
+def _rewritten(part: Any, rewrite: Callable[[str, Any], Any], key: str = "") -> Any:
+    """Pass each setting of a chart through `rewrite`, with its key, and leave the data alone."""
+    if key in ("data", "datasets"):
+        return part
     if isinstance(part, dict):
-        return {
-            key: value if key in ("data", "datasets") else _curl_titles(value, key == "title")
-            for key, value in part.items()
-        }
+        return {key: _rewritten(value, rewrite, key) for key, value in part.items()}
     if isinstance(part, list):
-        return [_curl_titles(item, is_title) for item in part]
-    if is_title and isinstance(part, str):
-        return re.sub(r'(?<![^\s(])"', "“", part).replace('"', "”")
-    return part
+        return [_rewritten(item, rewrite, key) for item in part]
+    return rewrite(key, part)
+
+
+def _curl_title(key: str, value: Any) -> Any:
+    """Curl the double quotes in a title, which JupyterLab would paste into code unescaped."""
+    if key == "title" and isinstance(value, str):
+        return re.sub(r'(?<![^\s(])"', "“", value).replace('"', "”")
+    return value
 
 
 def specification(chart: Any, colours: list[str]) -> dict[str, Any]:
@@ -108,18 +112,13 @@ def specification(chart: Any, colours: list[str]) -> dict[str, Any]:
     spec["config"] = _merged(
         spec.get("config", {}), _merged(style, own if isinstance(own, dict) else {})
     )
-    return _curl_titles(spec)
+    return _rewritten(spec, _curl_title)
 
 
-def _without_nulls(part: Any) -> Any:
-    """Turn things off without None, which Pyodide drops on the way to the page."""
+def _replace_null(key: str, value: Any) -> Any:
+    """Turn a thing off without None, which Pyodide drops on the way to the page."""
     off = {"title": "", "stroke": "transparent"} | dict.fromkeys(["axis", "legend", "stack"], False)
-    if isinstance(part, dict):
-        return {
-            key: off.get(key) if value is None else _without_nulls(value)
-            for key, value in part.items()
-        } | {key: part[key] for key in ("data", "datasets") if key in part}
-    return [_without_nulls(item) for item in part] if isinstance(part, list) else part
+    return off.get(key) if value is None else value
 
 
 def bundle(chart: Any, colours: list[str]) -> dict[str, Any]:
@@ -129,6 +128,6 @@ def bundle(chart: Any, colours: list[str]) -> dict[str, Any]:
         import vl_convert
     except ImportError:
         advice = "Install vl-convert-python to see this chart here."
-        return {MIME_TYPE: _without_nulls(spec), "text/plain": advice}
+        return {MIME_TYPE: _rewritten(spec, _replace_null), "text/plain": advice}
     image = vl_convert.vegalite_to_png(spec, vl_version=VERSION, scale=1.5)
     return {MIME_TYPE: spec, "image/png": base64.b64encode(image).decode()}
