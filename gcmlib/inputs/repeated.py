@@ -193,12 +193,12 @@ def _check_common_times(
     if not allows_missing and complete <= len(times) and counts.min() <= len(subjects) / 2:
         slot = int(np.argmin(counts))
         raise DataError(
-            f"The growth curve model needs common times, but only {complete} subjects have all "
-            f"{len(times):,}, since the times differ by subject or most drop out: only "
-            f"{named(subjects[rows[slots == slot]], 5)} of {len(subjects):,} subjects have "
-            f"{times.name} = {times[slot]}. Keep the times that most subjects share, count each "
-            f"subject's time from its own start, or {MIXED_MODEL} If the times were planned in "
-            "common, IncompleteGrowthCurve can use every subject."
+            f"The growth curve model needs common times, but {complete or 'none'} of the "
+            f"{len(subjects):,} subjects have all {len(times):,}. Either the times differ by "
+            f"subject, or most drop out: {times.name} = {times[slot]} occurs only for subject "
+            f"{named(subjects[rows[slots == slot]], 5)}. Keep the times that most subjects share, "
+            f"count each subject's time from its own start, or {MIXED_MODEL} If the times were "
+            "planned in common, IncompleteGrowthCurve can use every subject."
         )
 
 

@@ -88,7 +88,7 @@ def with_cell(table, column, value):
     [
         (lambda t: pd.concat([t, t.iloc[[30]]]), r"duplicate rows: \(4, 10\)"),
         (lambda t: with_cell(t, "sex", "boy"), "'sex' changes within subject 4"),
-        (lambda t: with_cell(t, "age", 10.5), "needs common times.*only 4 of 27"),
+        (lambda t: with_cell(t, "age", 10.5), "needs common times.*only for subject 4\\."),
         (lambda t: t.assign(age=t["age"] + t["child"] / 100), "needs common times"),
         (lambda t: with_cell(t, "mm", "ill"), "'mm' must be numeric, but row 30 has 'ill'"),
         (lambda t: t.assign(age="year " + t["age"].astype(str)), "names.*ordered=True"),
