@@ -78,6 +78,12 @@ def test_least_squares_gives_the_closed_form(panel):
     assert gcm.plots.fragility_plot(found).lines and gcm.plots.index_plot(model.influence()["cook"])
 
 
+def test_a_search_by_dfbetas_ignores_its_sign(panel):
+    model = refitted(ols, panel.set_index("site"), by="site")
+    single = model.influence()["dfbetas[x]"].sort_values(key=abs, ascending=False)
+    assert_allclose(model.most_influential(1, "dfbetas[x]", top=12)["dfbetas[x]"], single)
+
+
 def test_finneys_trials_agree_with_r():
     def logistic(data):
         formula = "constricted ~ np.log(volume) + np.log(rate)"
