@@ -24,8 +24,6 @@ def _is_missing_code(value: float) -> bool:
 
 def _far_codes(values: Array) -> Array:
     """Return the entries that are usual codes, and lie far beyond all the other values."""
-    if not any(_is_missing_code(end.reduce(values)) for end in (np.fmin, np.fmax)):
-        return values[:0]
     levels, found = np.unique(values[np.isfinite(values)]), []
     ends = [list(takewhile(_is_missing_code, order)) for order in (levels, levels[::-1])]
     others = levels[len(ends[0]) : len(levels) - len(ends[1])]
@@ -41,13 +39,17 @@ def _far_codes(values: Array) -> Array:
 
 def warn_of_missing_codes(table: pd.DataFrame) -> None:
     """Warn if a value such as -9 or 999 repeats, far outside the rest of its column."""
-    sample = table.iloc[:: 1 + len(table) // _ROWS_EXAMINED]
-    if not all(is_number := [dtype.kind in "iuf" for dtype in table.dtypes]):
-        sample = sample.loc[:, is_number]
+    if len(table) >= _ROWS_EXAMINED:
+        table = table.iloc[:: 1 + len(table) // _ROWS_EXAMINED]
+    if not all(is_number := [dtype.kind in "iuf" for dtype in table.dtypes.tolist()]):
+        table = table.loc[:, is_number]
+    # Every fit comes this way, and only a column that ends in a code needs a closer look.
+    numbers = np.asfortranarray(table.to_numpy(float, na_value=np.nan))
+    ends = [end.reduce(numbers, initial=np.nan).tolist() for end in (np.fmin, np.fmax)]
     found = {
-        name: codes
-        for name, column in zip(sample, sample.to_numpy(float, na_value=np.nan).T, strict=True)
-        if len(column) and len(codes := _far_codes(column))
+        table.columns[j]: _far_codes(numbers[:, j])
+        for j, (least, most) in enumerate(zip(*ends, strict=True))
+        if _is_missing_code(least) or _is_missing_code(most)
     }
     values, counts = np.unique(np.concatenate([[], *found.values()]), return_counts=True)
     if len(repeated := values[counts > 1]):

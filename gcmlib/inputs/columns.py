@@ -37,7 +37,7 @@ class Times(NamedTuple):
 
 def numeric(table: pd.DataFrame, row: str = "case") -> pd.DataFrame:
     """Convert a table to floats, naming the first cell that is text or infinite."""
-    if not (table.dtypes == np.float64).all():
+    if any(dtype != np.float64 for dtype in table.dtypes.tolist()):
         values = np.array([_numbers(column, row) for _, column in table.items()]).T
         table = pd.DataFrame(values, index=table.index, columns=table.columns, copy=False)
     infinite = np.isinf(table.to_numpy())
