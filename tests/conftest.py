@@ -1,9 +1,8 @@
-import shutil
-
 import pytest
 
 import gcmlib as gcm
 from tests.reference import AGES
+from tools.chromium import installed_chromium
 
 
 @pytest.fixture
@@ -18,8 +17,7 @@ def fit(dental):
 
 @pytest.fixture(scope="module")
 def browser():
-    names = ["chromium", "chromium-browser", "google-chrome"]
-    path = next(filter(None, map(shutil.which, names)), None)
+    path = installed_chromium()
     if not path:
         pytest.skip("Chromium is not on PATH, so no page was opened.")
     # Imported here, so that the library's tests run without it.

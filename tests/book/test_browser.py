@@ -1,14 +1,13 @@
 """Open the built book in a browser."""
 
 import functools
-import threading
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
 import pytest
 from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
+from tests.book.server import served
 from tools.notebooks import ROOT, pages
 
 HTML = ROOT / "_build" / "html"
@@ -31,20 +30,11 @@ INSPECT = r"""async () => {
 }"""
 
 
-class Handler(SimpleHTTPRequestHandler):
-    def log_message(self, *arguments):
-        pass
-
-
 @pytest.fixture(scope="module")
 def site():
     assert HTML.is_dir(), "Run `make book` first."
-    with ThreadingHTTPServer(
-        ("127.0.0.1", 0), functools.partial(Handler, directory=HTML)
-    ) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/"
-        server.shutdown()
+    with served(HTML) as address:
+        yield address
 
 
 @pytest.fixture

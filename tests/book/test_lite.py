@@ -1,13 +1,10 @@
 """The browser edition. Running its chapters needs a copy of Pyodide, named in PYODIDE."""
 
-import functools
 import json
 import os
 import re
 import subprocess
 import sys
-import threading
-from http.server import ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import urljoin
 
@@ -15,7 +12,7 @@ import nbformat
 import pytest
 
 import gcmlib as gcm
-from tests.book.test_browser import Handler
+from tests.book.server import served
 from tools.lite import buttons, site
 from tools.notebooks import notebooks, read
 from tools.problems import course
@@ -81,12 +78,8 @@ def address(tmp_path_factory):
         pytest.skip("PYODIDE does not name a copy of Pyodide, so no chapter was run in a browser.")
     root = tmp_path_factory.mktemp("pages")
     site.build(root / "owner" / "book" / "lite", Path(os.environ["PYODIDE"]))
-    with ThreadingHTTPServer(
-        ("127.0.0.1", 0), functools.partial(Handler, directory=root)
-    ) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/owner/book/lite/"
-        server.shutdown()
+    with served(root) as origin:
+        yield f"{origin}owner/book/lite/"
 
 
 @pytest.fixture

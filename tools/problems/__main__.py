@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tools.notebooks import ROOT
 from tools.problems import class_list, course
-from tools.problems.errors import ProblemsError
+from tools.problems.errors import ProblemsError, as_one_message
 from tools.problems.lectures import PROBLEMS
 from tools.problems.student import Student
 
@@ -51,10 +51,8 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--sheet", default="", help="the workbook's sheet, if it has several")
     parser.add_argument("--out", type=Path, default=ROOT / "_build" / "problems", help="a folder")
     parser.add_argument("--processes", type=int, default=0, help="how many to use at once")
-    try:
+    with as_one_message():
         _run(parser.parse_args(arguments))
-    except (ProblemsError, OSError) as error:
-        raise SystemExit(str(error)) from None
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tools.notebooks import ROOT
 from tools.problems import gradebook, marking, returned, stored_key
-from tools.problems.errors import ProblemsError
+from tools.problems.errors import ProblemsError, as_one_message
 from tools.problems.spreadsheet import one_line
 
 KEY = ROOT / "_build" / "problems" / "key"
@@ -88,10 +88,8 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--due", default="", help='the deadline, as in "2027-01-31 17:00"')
     parser.add_argument("--late", default="", help="'accept' marks late notebooks too")
     parser.add_argument("--out", default="", help="the gradebook (in the returned folder)")
-    try:
+    with as_one_message():
         _run(parser.parse_args(arguments))
-    except (ProblemsError, OSError) as error:
-        raise SystemExit(str(error)) from None
 
 
 if __name__ == "__main__":

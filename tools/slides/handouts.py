@@ -5,9 +5,9 @@ from pathlib import Path
 
 from playwright.sync_api import Browser, sync_playwright
 
+from tools.chromium import installed_chromium
 from tools.notebooks import ROOT
 
-BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
 # reveal.js's own print layout cuts figures across pages. So each slide keeps its screen layout, and
 # is moved into a frame of its own, which is one page.
 _AS_PAGES = """async () => {
@@ -43,7 +43,7 @@ def write(browser: Browser, deck: Path, folder: Path) -> Path:
 
 
 if __name__ == "__main__":
-    program = next(filter(None, map(shutil.which, BROWSERS)), None)
+    program = installed_chromium()
     handouts = ROOT / "_build" / "handouts"
     shutil.rmtree(handouts, ignore_errors=True)
     with sync_playwright() as playwright:
