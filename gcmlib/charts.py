@@ -12,6 +12,7 @@ from gcmlib.errors import ArgumentError
 
 # JupyterLab draws version 5 by itself, with no request to the web.
 VERSION, MIME_TYPE = "5.21", "application/vnd.vegalite.v5+json"
+_OFF = {"title": "", "stroke": "transparent", "axis": False, "legend": False, "stack": False}
 
 
 def _numbers(part: Any, path: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], float]]:
@@ -117,8 +118,7 @@ def specification(chart: Any, colours: list[str]) -> dict[str, Any]:
 
 def _replace_null(key: str, value: Any) -> Any:
     """Turn a thing off without None, which Pyodide drops on the way to the page."""
-    off = {"title": "", "stroke": "transparent"} | dict.fromkeys(["axis", "legend", "stack"], False)
-    return off.get(key) if value is None else value
+    return _OFF.get(key) if value is None else value
 
 
 def bundle(chart: Any, colours: list[str]) -> dict[str, Any]:

@@ -56,7 +56,8 @@ def _redefined(full: Any, refit: Any, names: pd.Index, gone: Array) -> Array:
             before, after = Counter(rows), Counter(map(bytes, np.c_[refit.model.endog, left]))
             left = design[[after[row] == before[row] for row in rows]] if after <= before else []
         if len(left):
-            lost = Basis(np.array(left)).dependent & ~Basis(design.to_numpy()).dependent
+            if (lost := Basis(np.array(left)).dependent).any():
+                lost &= ~Basis(design.to_numpy()).dependent
             return gone | names.isin(design.columns[lost])
     stems = [{re.split(r"\[|_[^_]*$", part)[0] for part in str(n).split(":")} for n in names]
     suspects = set().union(*(stems[i] | {"Intercept", "const"} for i in np.flatnonzero(gone)))

@@ -88,10 +88,10 @@ class Refitted(Summarised):
         self._table = self._fitter.table.iloc[self._chosen, :3]
 
     def _positions(self, names: Any) -> Array:
-        table = self._fitter.table.iloc[:, :3]
+        table, known = self._fitter.table.iloc[:, :3], list(self._fitter.table.index)
         names = list(names) if pd.api.types.is_list_like(names) else [names]
         for name in names or [names]:
-            if name not in (known := list(table.index)):
+            if name not in known:
                 raise ArgumentError(f"There is no coefficient {name!r} among {named(known, 30)}.")
             if not (np.isfinite(table.loc[name]).all() and table.loc[name, "stderr"] > 0):
                 raise DesignError(f"{name!r} has no standard error or p-value. {_ASK_FOR_OF}")
